@@ -1,0 +1,69 @@
+//! `skyplumb build`
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use skyplumb_oracle_build::{BuildOptions, PlaneSet, build, estimate};
+use skyplumb_oracle_core::{Bytes, Error, OutputFile, Prune, Result, Scenario};
+
+use crate::console::{self, Progress, count};
+use crate::options::{ReadArgs, ScenarioArgs};
+
+const EXAMPLES: &str = "\
+Examples:
+  skyplumb build --regions 'aws:eu-*' --replicas 2 -o europe.oracle
+  skyplumb build --regions 'aws:us-*' --allow single-zone,restore -o us.oracle";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// The oracle file to write
+    #[arg(short, long, value_name = "FILE")]
+    output: PathBuf,
+    /// How hard to try to drop planes that never win: none, dominance or lp. All give the same costs
+    #[arg(long, value_name = "LEVEL", default_value_t)]
+    prune: Prune,
+    /// Refuse a scenario whose file would be larger than this
+    #[arg(long, value_name = "SIZE", default_value_t = BuildOptions::default().max_size)]
+    max_size: Bytes,
+    #[command(flatten)]
+    scenario: ScenarioArgs,
+    #[command(flatten)]
+    read: ReadArgs,
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    let scenario = args.scenario.scenario(&args.scenario.snapshot(&args.read)?, None, &args.read)?;
+    // Opened first, so that a bad path fails before the work and not after it.
+    let mut file = OutputFile::create(&args.output)?;
+    let mut options = BuildOptions::default();
+    (options.prune, options.max_size) = (args.prune, args.max_size);
+    build_planes(&scenario, &options)?.write(&mut file).map_err(|e| Error::writing(&args.output, e))?;
+    file.commit()?;
+    console::note(format!("wrote {}, on prices of {}", args.output.display(), scenario.price_date()));
+    Ok(())
+}
+
+/// Builds with an estimate before, progress during, and a summary after.
+pub(crate) fn build_planes(scenario: &Scenario, options: &BuildOptions) -> Result<PlaneSet> {
+    let (started, size) = (Instant::now(), estimate(scenario, options)?);
+    console::note(format!(
+        "{} and {}: {}, about {} and {} before pruning",
+        count(scenario.regions().len(), "region"),
+        count(scenario.stores().len(), "store"),
+        count(size.write_choices, "write choice"),
+        count(size.candidates, "candidate"),
+        size.unpruned_size,
+    ));
+    let kept =
+        |planes: u64, candidates: u64| format!("kept {} of {}", count(planes, "plane"), count(candidates, "candidate"));
+    let progress = Progress::new(size.write_choices);
+    let planes = build(scenario, options, &|now| progress.update(now.write_choices, kept(now.planes, now.candidates)))?;
+    drop(progress);
+    console::note(format!(
+        "{} in {:.1} s",
+        kept(planes.plane_count() as u64, planes.record().candidates),
+        started.elapsed().as_secs_f64()
+    ));
+    Ok(planes)
+}

@@ -1,0 +1,88 @@
+//! The `skyplumb` command: arguments in, tables and reports out.
+
+mod commands;
+mod console;
+mod options;
+mod output;
+
+use std::num::NonZeroUsize;
+use std::panic::{self, AssertUnwindSafe};
+use std::process::ExitCode;
+use std::sync::Mutex;
+
+use clap::{Parser, Subcommand};
+use skyplumb_oracle_core::{Error, Result};
+
+use crate::commands::{build, inspect, place, prices};
+
+const MAX_THREADS: usize = 1024;
+
+/// The cheapest valid way to keep objects across clouds, regions and storage classes
+#[derive(Parser)]
+#[command(name = "skyplumb", version, max_term_width = 110)]
+#[command(after_help = "Exit status: 0 on success, 2 for bad input or usage, 1 for any other failure.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    /// Threads to use [default: one for each core]
+    #[arg(long, global = true, value_name = "N", help_heading = "General")]
+    threads: Option<NonZeroUsize>,
+    /// Print no progress or notes; warnings and errors still appear
+    #[arg(short, long, global = true, help_heading = "General")]
+    quiet: bool,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Find the cheapest valid placement of each object in a workload
+    Place(place::Args),
+    /// Turn prices and constraints into an oracle file
+    Build(build::Args),
+    /// Check an oracle file and describe it
+    Inspect(inspect::Args),
+    /// List, show and import price snapshots
+    #[command(subcommand)]
+    Prices(prices::Command),
+}
+
+fn main() -> ExitCode {
+    let cli = Cli::parse();
+    console::set_quiet(cli.quiet);
+    match report_panics(|| run(cli)) {
+        Ok(()) => ExitCode::SUCCESS,
+        // The reader has what it wanted, as with `| head`.
+        Err(Error::Io { source, .. }) if source.kind() == std::io::ErrorKind::BrokenPipe => ExitCode::SUCCESS,
+        Err(error) => {
+            console::error(&error);
+            ExitCode::from(if error.is_bad_input() { 2 } else { 1 })
+        }
+    }
+}
+
+fn run(cli: Cli) -> Result<()> {
+    let threads = cli.threads.or_else(|| std::thread::available_parallelism().ok()).map_or(1, NonZeroUsize::get);
+    if threads > MAX_THREADS {
+        return Err(Error::Input(format!("--threads is {threads}; it must be at most {MAX_THREADS}")));
+    }
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
+    pool.map_err(|e| Error::Engine(format!("cannot start {threads} threads: {e}")))?;
+    match cli.command {
+        Command::Place(args) => place::run(&args),
+        Command::Build(args) => build::run(&args),
+        Command::Inspect(args) => inspect::run(&args),
+        Command::Prices(command) => prices::run(&command),
+    }
+}
+
+/// Keeps panics quiet until it is known that nothing caught them. The readers catch those that
+/// the Arrow and Parquet decoders raise on damaged files, and report the file instead.
+fn report_panics(work: impl FnOnce() -> Result<()>) -> Result<()> {
+    static LAST: Mutex<String> = Mutex::new(String::new());
+    panic::set_hook(Box::new(|info| _ = LAST.lock().map(|mut last| *last = info.to_string())));
+    panic::catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| {
+        Err(Error::Engine(format!(
+            "this is a bug in skyplumb, which {}",
+            LAST.lock().map(|last| last.clone()).unwrap_or_default()
+        )))
+    })
+}

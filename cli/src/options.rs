@@ -1,0 +1,108 @@
+//! Options that several commands share, so that they mean the same in each.
+
+use std::path::{Path, PathBuf};
+
+use clap::ValueEnum;
+use skyplumb_ingest::{DecimalMark, Encoding, Loaded, ReadOptions, read_latencies, read_snapshot};
+use skyplumb_oracle_core::{Distinct, Globs, Replicas, Result, Scenario, ScenarioSpec, Slo, Snapshot};
+
+use crate::console;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Reading files")]
+pub(crate) struct ReadArgs {
+    /// Encoding of text without a byte-order mark, such as windows-1252 [default: utf-8]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<Encoding>,
+    /// Decimal mark, point or comma, for a table that leaves it in doubt
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<DecimalMark>,
+}
+
+impl ReadArgs {
+    pub(crate) fn options(&self) -> ReadOptions {
+        let mut options = ReadOptions::default();
+        (options.encoding, options.decimal) = (self.encoding, self.decimal);
+        options
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Allow {
+    /// Stores that the loss of one zone can empty
+    SingleZone,
+    /// Stores that need a restore before a read
+    Restore,
+}
+
+#[derive(clap::Args)]
+#[group(id = "scenario")]
+#[command(next_help_heading = "Scenario")]
+pub(crate) struct ScenarioArgs {
+    /// Price snapshot: a file, or a name from `prices list` [default: the newest embedded]
+    #[arg(long, value_name = "FILE")]
+    prices: Option<PathBuf>,
+    /// Regions that requests come from, such as 'aws:eu-*,aws:us-east-1' [default: for place, the workload's; else all]
+    #[arg(long, value_name = "GLOBS")]
+    pub(crate) regions: Option<Globs>,
+    /// Stores that may hold copies, such as 'aws:*:standard' [default: those located in the regions]
+    #[arg(long, value_name = "GLOBS")]
+    stores: Option<Globs>,
+    /// Number of copies [default: 1..3]
+    #[arg(long, value_name = "N|N..M")]
+    replicas: Option<Replicas>,
+    /// What no two copies may share: store, region or vendor [default: region]
+    #[arg(long, value_name = "DOMAIN")]
+    distinct: Option<Distinct>,
+    /// Table of read latencies between regions, in seconds
+    #[arg(long, value_name = "FILE", requires = "slo")]
+    latency: Option<PathBuf>,
+    /// Latency bound, such as 3.5s or p99=150ms; every region gets a copy that meets all that are given
+    #[arg(long, value_name = "SLO", value_delimiter = ',', requires = "latency")]
+    slo: Vec<Slo>,
+    /// Kinds of store that are otherwise left out
+    #[arg(long, value_name = "KINDS", value_delimiter = ',', ignore_case = true)]
+    allow: Vec<Allow>,
+}
+
+impl ScenarioArgs {
+    pub(crate) fn snapshot(&self, read: &ReadArgs) -> Result<Snapshot> {
+        snapshot(self.prices.as_deref(), read)
+    }
+
+    /// The scenario, with `default_regions` standing in where `--regions` was not given.
+    pub(crate) fn scenario(
+        &self,
+        snapshot: &Snapshot,
+        default_regions: Option<Globs>,
+        read: &ReadArgs,
+    ) -> Result<Scenario> {
+        let mut spec = ScenarioSpec::default();
+        spec.regions = self.regions.clone().or(default_regions);
+        spec.stores = self.stores.clone();
+        spec.replicas = self.replicas.unwrap_or_default();
+        spec.distinct = self.distinct.unwrap_or_default();
+        spec.slos = self.slo.clone();
+        spec.allow_single_zone = self.allow.contains(&Allow::SingleZone);
+        spec.allow_restore = self.allow.contains(&Allow::Restore);
+        if let Some(path) = &self.latency {
+            spec.latencies = warned(read_latencies(path, &read.options())?);
+        }
+        Scenario::new(snapshot, &spec).inspect(|scenario| console::warn(scenario.warnings()))
+    }
+}
+
+/// The snapshot in a file, or else the embedded one of that name, or else the newest.
+pub(crate) fn snapshot(source: Option<&Path>, read: &ReadArgs) -> Result<Snapshot> {
+    let Some(path) = source else { return Snapshot::embedded() };
+    match skyplumb_pricing_snapshots::ALL.iter().find(|embedded| path == Path::new(embedded.name) && !path.is_file()) {
+        Some(embedded) => Snapshot::from_toml(embedded.toml),
+        None => read_snapshot(path, &read.options()),
+    }
+}
+
+/// Shows a reader's warnings, and returns what it read.
+pub(crate) fn warned<T>(loaded: Loaded<T>) -> T {
+    console::warn(&loaded.warnings);
+    loaded.value
+}

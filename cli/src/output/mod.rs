@@ -1,0 +1,183 @@
+//! Writes tables and reports, to standard output or to a file that appears only when complete.
+
+mod aligned;
+mod cell;
+mod csv;
+mod json_lines;
+mod report;
+mod sink;
+
+use std::io::{self, IsTerminal, Write};
+use std::path::{Path, PathBuf};
+
+pub(crate) use aligned::dollars;
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_schema::SchemaRef;
+use clap::ValueEnum;
+use parquet::arrow::ArrowWriter;
+use parquet::basic::Compression;
+use parquet::errors::ParquetError;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
+pub(crate) use report::{ReportFormat, print_report};
+pub(crate) use sink::print;
+use skyplumb_oracle_core::{Error, Result};
+
+use self::aligned::Aligned;
+use self::sink::Sink;
+
+/// A Parquet row group is held in memory until it ends, so it ends at this size.
+const ROW_GROUP_BYTES: usize = 64 << 20;
+
+#[derive(Clone, Copy, PartialEq, ValueEnum)]
+enum Format {
+    /// Aligned and rounded, for people
+    Table,
+    Csv,
+    Jsonl,
+    Parquet,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Output")]
+pub(crate) struct OutputArgs {
+    /// Output format [default: by the extension of --output, else table]
+    #[arg(long, value_enum, ignore_case = true)]
+    format: Option<Format>,
+    /// Write to this file instead of standard output
+    #[arg(short, long, value_name = "FILE")]
+    output: Option<PathBuf>,
+    /// In CSV, do not put ' before a name that a spreadsheet would run as a formula
+    #[arg(long)]
+    raw_names: bool,
+}
+
+impl OutputArgs {
+    pub(crate) fn path(&self) -> Option<&Path> {
+        self.output.as_deref().filter(|path| *path != Path::new("-"))
+    }
+
+    /// Opens the destination, so that a bad one fails before any work.
+    pub(crate) fn open(&self) -> Result<Output> {
+        let extension =
+            self.path().and_then(Path::extension).map(|extension| extension.to_string_lossy().to_lowercase());
+        let format = match (self.format, extension.as_deref()) {
+            (Some(format), _) => format,
+            (None, Some("csv")) => Format::Csv,
+            (None, Some("jsonl" | "ndjson")) => Format::Jsonl,
+            (None, Some("parquet" | "pq")) => Format::Parquet,
+            (None, Some("txt") | None) => Format::Table,
+            (None, Some(other)) => {
+                return Err(Error::Input(format!("no output format goes by .{other}; name one with --format")));
+            }
+        };
+        if format == Format::Parquet && self.path().is_none() && io::stdout().is_terminal() {
+            return Err(Error::Input("Parquet is binary; name a file with --output, or redirect it".into()));
+        }
+        Ok(Output { sink: Sink::open(self.path())?, encoder: Encoder { format, raw_names: self.raw_names } })
+    }
+
+    /// Writes a small table in one go.
+    pub(crate) fn write_columns(&self, columns: Vec<(&str, ArrayRef)>) -> Result<()> {
+        let batch =
+            RecordBatch::try_from_iter(columns).map_err(|e| Error::Engine(format!("cannot lay out the table: {e}")))?;
+        let mut writer = self.open()?.table(batch.schema())?;
+        writer.write(vec![writer.encoder().encode(batch)])?;
+        writer.finish()
+    }
+}
+
+/// An open destination.
+pub(crate) struct Output {
+    sink: Sink,
+    encoder: Encoder,
+}
+
+impl Output {
+    pub(crate) fn table(self, schema: SchemaRef) -> Result<TableWriter> {
+        let Self { mut sink, encoder } = self;
+        let name = sink.name().to_owned();
+        let body = match encoder.format {
+            Format::Table => Ok(Body::Aligned(sink, Aligned::new(&schema))),
+            Format::Csv => sink.write_all(&csv::header(&schema)).map(|()| Body::Lines(sink)),
+            Format::Jsonl => Ok(Body::Lines(sink)),
+            Format::Parquet => {
+                let properties = WriterProperties::builder()
+                    .set_compression(Compression::SNAPPY)
+                    .set_dictionary_enabled(false)
+                    .set_statistics_enabled(EnabledStatistics::Chunk)
+                    .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
+                ArrowWriter::try_new(sink, schema, Some(properties.build()))
+                    .map(|writer| Body::Parquet(Box::new(writer)))
+                    .map_err(to_io)
+            }
+        };
+        Ok(TableWriter { body: body.map_err(|e| Error::writing(&name, e))?, encoder, name })
+    }
+}
+
+/// Does the part of writing that any thread can do.
+#[derive(Clone, Copy)]
+pub(crate) struct Encoder {
+    format: Format,
+    raw_names: bool,
+}
+
+/// Rows that are ready for [`TableWriter::write`].
+pub(crate) enum Encoded {
+    Lines(Vec<u8>),
+    Batch(RecordBatch),
+}
+
+impl Encoder {
+    pub(crate) fn encode(self, batch: RecordBatch) -> Encoded {
+        match self.format {
+            Format::Csv => Encoded::Lines(csv::rows(&batch, self.raw_names)),
+            Format::Jsonl => Encoded::Lines(json_lines::rows(&batch)),
+            Format::Table | Format::Parquet => Encoded::Batch(batch),
+        }
+    }
+}
+
+enum Body {
+    Lines(Sink),
+    Aligned(Sink, Aligned),
+    Parquet(Box<ArrowWriter<Sink>>),
+}
+
+/// A table being written. If it is dropped before [`finish`](Self::finish), no file appears.
+pub(crate) struct TableWriter {
+    body: Body,
+    encoder: Encoder,
+    name: PathBuf,
+}
+
+impl TableWriter {
+    pub(crate) fn encoder(&self) -> Encoder {
+        self.encoder
+    }
+
+    /// Writes rows that this writer's own encoder made.
+    pub(crate) fn write(&mut self, pieces: Vec<Encoded>) -> Result<()> {
+        let written = pieces.into_iter().try_for_each(|piece| match (&mut self.body, piece) {
+            (Body::Lines(sink), Encoded::Lines(bytes)) => sink.write_all(&bytes),
+            (Body::Aligned(sink, aligned), Encoded::Batch(batch)) => sink.write_all(aligned.lines(&batch).as_bytes()),
+            (Body::Parquet(writer), Encoded::Batch(batch)) => writer.write(&batch).map_err(to_io),
+            _ => Err(io::Error::other("the rows were encoded for another format")),
+        });
+        written.map_err(|e| Error::writing(&self.name, e))
+    }
+
+    pub(crate) fn finish(self) -> Result<()> {
+        match self.body {
+            Body::Lines(sink) | Body::Aligned(sink, _) => sink.commit(),
+            Body::Parquet(writer) => writer.into_inner().map_err(|e| Error::writing(&self.name, to_io(e)))?.commit(),
+        }
+    }
+}
+
+fn to_io(error: ParquetError) -> io::Error {
+    match error {
+        ParquetError::External(cause) => cause.downcast().map_or_else(io::Error::other, |cause| *cause),
+        other => io::Error::other(other),
+    }
+}

@@ -1,0 +1,29 @@
+//! Reads users' files into skyplumb's types.
+//!
+//! Every table goes through one reader, which takes CSV, TSV, JSON Lines and Parquet, compressed
+//! or not, as people really save them. What it cannot read with certainty is an error that names
+//! the file, line and column. `docs/workloads.md` lists the forms.
+
+mod input;
+mod latency;
+mod prices;
+mod table;
+mod text;
+mod workload;
+
+pub use input::ReadOptions;
+pub use latency::read_latencies;
+pub use prices::{import_skypie, read_snapshot};
+pub use table::DecimalMark;
+pub use text::Encoding;
+pub use workload::read_workload;
+
+/// What was read, with anything about it that the user should see.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Loaded<T> {
+    /// The result.
+    pub value: T,
+    /// What was ignored, dropped or looks wrong.
+    pub warnings: Vec<String>,
+}

@@ -1,0 +1,192 @@
+//! The one reader of tables. A caller names the columns it wants, and gets typed batches.
+
+mod cells;
+mod columns;
+mod delimited;
+mod fields;
+mod json_lines;
+mod number;
+mod parquet;
+
+use std::fmt::Display;
+use std::path::Path;
+
+use arrow_array::{Array, Float64Array, StringArray};
+pub(crate) use columns::Column;
+pub use number::DecimalMark;
+use skyplumb_oracle_core::{Error, Result};
+
+use self::cells::{Cells, RawBatch};
+use self::columns::{Columns, Kind};
+use self::number::NumberStyle;
+use crate::input::{Input, Name, ReadOptions, peek};
+use crate::text::{self, Lines};
+
+/// Rows in a batch: few enough to stay in cache, and enough to show how numbers are written.
+const BATCH_ROWS: usize = 4096;
+
+/// One file format. It finds the header and cuts cells, and leaves their meaning to [`Table`].
+trait Format: Send {
+    /// The next rows that are not blank, with cells for each wanted column; `None` at the end.
+    fn next_batch(&mut self, columns: &mut Columns) -> Result<Option<RawBatch>>;
+
+    /// Whether, lacking other evidence, `1.234` is a decimal number in this file.
+    fn favours_point(&self) -> bool {
+        true
+    }
+}
+
+pub(crate) struct Table {
+    name: Name,
+    format: Box<dyn Format>,
+    columns: Columns,
+    decimal: Option<DecimalMark>,
+    /// Settled by the first batch.
+    style: Option<NumberStyle>,
+}
+
+impl Table {
+    /// Opens `path`, or standard input for `-`, recognising its format by content.
+    pub(crate) fn open(path: &Path, wanted: &'static [Column], options: &ReadOptions) -> Result<Self> {
+        let (input, mut columns) = (Input::open(path)?, Columns::new(wanted));
+        let name = input.name.clone();
+        let format: Box<dyn Format> = if input.head.starts_with(b"PAR1") {
+            Box::new(parquet::Parquet::open(input, &mut columns)?)
+        } else {
+            let (head, stream) = peek(text::decode(input, options.encoding)?).map_err(|e| name.unreadable(e))?;
+            let lines = Lines::new(name.clone(), stream);
+            match head.trim_ascii_start() {
+                [b'{', ..] => Box::new(json_lines::JsonLines::new(lines)),
+                [b'[', rest @ ..] if rest.trim_ascii_start().starts_with(b"{") => {
+                    return Err(Error::Input(format!(
+                        "{name} is a JSON array; JSON Lines has one object on each line, as `jq -c '.[]'` writes"
+                    )));
+                }
+                _ => Box::new(delimited::Delimited::open(lines, &mut columns)?),
+            }
+        };
+        Ok(Self { name, format, columns, decimal: options.decimal, style: None })
+    }
+
+    /// Visits each row that is not blank, and returns warnings. A table without rows is an error.
+    pub(crate) fn for_each_row(mut self, mut visit: impl FnMut(Record<'_>) -> Result<()>) -> Result<Vec<String>> {
+        let mut rows = 0;
+        while let Some(raw) = self.format.next_batch(&mut self.columns)? {
+            let batch = self.interpret(raw)?;
+            for row in (0..batch.places.len()).filter(|&row| !batch.is_blank(row)) {
+                visit(Record { batch: &batch, row })?;
+                rows += 1;
+            }
+        }
+        if rows == 0 {
+            return Err(Error::Input(format!("{} has no rows of data", self.name)));
+        }
+        Ok(self.columns.likely_typos().map(|typo| format!("{}: {typo}", self.name)).collect())
+    }
+
+    /// Parses the numbers that were written as text.
+    fn interpret(&mut self, raw: RawBatch) -> Result<Batch> {
+        let wanted = self.columns.wanted();
+        let style = *self.style.get_or_insert_with(|| {
+            let numeric = raw.cells.iter().zip(wanted).filter(|(_, column)| column.kind == Kind::Number);
+            let texts =
+                numeric.filter_map(|(cells, _)| if let Cells::Text(texts) = cells { Some(texts) } else { None });
+            NumberStyle::infer(texts.flatten().flatten(), self.decimal, self.format.favours_point())
+        });
+        let mut batch = Batch { name: self.name.clone(), wanted, unit: raw.unit, places: raw.places, cells: raw.cells };
+        for column in (0..wanted.len()).filter(|&column| wanted[column].kind == Kind::Number) {
+            let Cells::Text(texts) = &batch.cells[column] else { continue };
+            let numbers = style
+                .parse_all(texts)
+                .map_err(|(row, problem)| Record { batch: &batch, row }.error(column, problem))?;
+            batch.cells[column] = Cells::Numbers(numbers);
+        }
+        Ok(batch)
+    }
+}
+
+struct Batch {
+    name: Name,
+    wanted: &'static [Column],
+    unit: &'static str,
+    places: Vec<u64>,
+    cells: Vec<Cells>,
+}
+
+impl Batch {
+    #[inline]
+    fn is_blank(&self, row: usize) -> bool {
+        self.cells.iter().all(|cells| match cells {
+            Cells::Absent => true,
+            Cells::Text(texts) => text_at(texts, row).is_none(),
+            Cells::Numbers(numbers) => numbers.is_null(row),
+        })
+    }
+}
+
+#[inline]
+fn text_at(texts: &StringArray, row: usize) -> Option<&str> {
+    texts.is_valid(row).then(|| texts.value(row)).filter(|text| !text.is_empty())
+}
+
+#[inline]
+fn number_at(numbers: &Float64Array, row: usize) -> Option<f64> {
+    numbers.is_valid(row).then(|| numbers.value(row))
+}
+
+/// One row. A column is named by its position in the list that [`Table::open`] was given.
+#[derive(Clone, Copy)]
+pub(crate) struct Record<'a> {
+    batch: &'a Batch,
+    row: usize,
+}
+
+impl<'a> Record<'a> {
+    /// The cell of a text column, unless it is empty or the table lacks the column.
+    #[inline]
+    pub(crate) fn optional_text(self, column: usize) -> Option<&'a str> {
+        if let Cells::Text(texts) = &self.batch.cells[column] { text_at(texts, self.row) } else { None }
+    }
+
+    /// The cell of a number column, unless it is empty or the table lacks the column.
+    #[inline]
+    pub(crate) fn optional_number(self, column: usize) -> Option<f64> {
+        if let Cells::Numbers(numbers) = &self.batch.cells[column] { number_at(numbers, self.row) } else { None }
+    }
+
+    #[inline]
+    pub(crate) fn text(self, column: usize) -> Result<&'a str> {
+        self.optional_text(column).ok_or_else(|| self.error(column, "is empty or missing"))
+    }
+
+    #[inline]
+    pub(crate) fn number(self, column: usize) -> Result<f64> {
+        self.optional_number(column)
+            .ok_or_else(|| self.error(column, "is empty or missing; it needs a number, even if that is 0"))
+    }
+
+    /// The position of the wanted column called `name`.
+    pub(crate) fn column(self, name: &str) -> usize {
+        self.batch.wanted.iter().position(|column| column.name == name).unwrap_or_default()
+    }
+
+    /// `file, line 3, column gets`.
+    pub(crate) fn place(self, column: usize) -> String {
+        let Batch { name, unit, places, wanted, .. } = self.batch;
+        format!("{name}, {unit} {}, column {}", places[self.row], wanted[column].name)
+    }
+
+    /// An error about one cell. `problem` is worded to follow the column's name.
+    #[cold]
+    pub(crate) fn error(self, column: usize, problem: impl Display) -> Error {
+        Error::Input(format!("{}: {problem}", self.place(column)))
+    }
+}
+
+/// Quotes a cell for a message, cutting it short if it is long.
+pub(crate) fn excerpt(text: &str) -> String {
+    match text.char_indices().nth(80) {
+        Some((at, _)) => format!("{:?}...", &text[..at]),
+        None => format!("{text:?}"),
+    }
+}

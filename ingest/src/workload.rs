@@ -1,0 +1,76 @@
+//! The workload table: one row for each object and region.
+
+use std::path::Path;
+
+use foldhash::HashMap;
+use skyplumb_oracle_core::{Bytes, RegionId, Result, Row, Workload, WorkloadBuilder, nearest};
+
+use crate::Loaded;
+use crate::input::ReadOptions;
+use crate::table::{Column, Record, Table, excerpt};
+
+const COLUMNS: &[Column] = &[
+    Column::text("object"),
+    Column::number("size_bytes"),
+    Column::text("region"),
+    Column::number("gets"),
+    Column::number("puts"),
+    Column::number("bytes_read").optional(),
+    Column::number("count").optional(),
+    Column::number("lifetime_days").optional(),
+    Column::text("current").optional(),
+];
+const OBJECT: usize = 0;
+const SIZE: usize = 1;
+const REGION: usize = 2;
+const GETS: usize = 3;
+const PUTS: usize = 4;
+const BYTES_READ: usize = 5;
+const COUNT: usize = 6;
+const LIFETIME: usize = 7;
+const CURRENT: usize = 8;
+
+/// Reads a workload from `path`, or from standard input for `-`.
+///
+/// Rows may come from any of `regions`: a scenario's, or a whole snapshot's. `scope` says which
+/// those are, for the message about a region that is not among them, as in `the oracle`.
+pub fn read_workload(path: &Path, regions: &[String], scope: &str, options: &ReadOptions) -> Result<Loaded<Workload>> {
+    let ids: HashMap<&str, RegionId> = regions.iter().map(String::as_str).zip((0..).map(RegionId)).collect();
+    let mut builder = WorkloadBuilder::new(regions);
+    let (mut overreads, mut first_overread) = (0u64, None);
+    let mut warnings = Table::open(path, COLUMNS, options)?.for_each_row(|record| {
+        let name = record.text(REGION)?;
+        let region = ids.get(name).or_else(|| ids.get(name.trim().to_lowercase().as_str()));
+        let &region = region.ok_or_else(|| record.error(REGION, unknown_region(name, regions, scope)))?;
+        let row = row(record, region)?;
+        builder.push(&row).map_err(|invalid| record.error(record.column(invalid.field), invalid.problem))?;
+        // In a group the larger objects may be read more often, and figures get rounded.
+        if row.bytes_read.is_some_and(|read| read.0 > row.gets * row.size.0 * 1.01 + 1.0)
+            && row.count.is_none_or(|count| count == 1.0)
+        {
+            overreads += 1;
+            first_overread.get_or_insert_with(|| record.place(BYTES_READ));
+        }
+        Ok(())
+    })?;
+    warnings.extend(first_overread.map(|place| {
+        format!("{place}: is more than gets × size_bytes, and is priced as it stands ({overreads} such rows in all)")
+    }));
+    Ok(Loaded { value: builder.finish(), warnings })
+}
+
+#[inline]
+fn row(record: Record<'_>, region: RegionId) -> Result<Row<'_>> {
+    let mut row =
+        Row::new(record.text(OBJECT)?, Bytes(record.number(SIZE)?), region, record.number(GETS)?, record.number(PUTS)?);
+    row.bytes_read = record.optional_number(BYTES_READ).map(Bytes);
+    row.count = record.optional_number(COUNT);
+    row.lifetime_days = record.optional_number(LIFETIME);
+    row.current = record.optional_text(CURRENT);
+    Ok(row)
+}
+
+fn unknown_region(name: &str, regions: &[String], scope: &str) -> String {
+    let hint = nearest(name, regions.iter().map(String::as_str)).map(|region| format!("; the nearest is {region}"));
+    format!("{} is not a region of {scope}{}", excerpt(name), hint.unwrap_or_default())
+}

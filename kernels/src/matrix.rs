@@ -1,0 +1,167 @@
+//! A matrix laid out for scanning.
+//!
+//! Each column has its least entry subtracted and is scaled to at most 1. That keeps the order of
+//! the rows' products, and spends f32's precision on what tells them apart.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::isa::{Isa, LANES, Line};
+use crate::rows::Rows;
+use crate::scan;
+
+/// Lines of tile bounds that lie side by side for each column.
+pub(crate) const PANEL_LINES: usize = 4;
+const PANEL_TILES: usize = PANEL_LINES * LANES;
+/// Longer tiles are cut, so that a poor hint cannot switch skipping off.
+const MAX_TILE_ROWS: usize = 4 * LANES;
+/// A scaled entry or weight below this (2^-60) counts as zero, so no product is subnormal.
+pub(crate) const NEGLIGIBLE: f64 = 1.0 / (1u64 << 60) as f64;
+
+/// Why a matrix cannot be scanned.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum InvalidMatrix {
+    /// It has no rows, no columns, or more than `u32::MAX` of either.
+    Shape,
+    /// An entry is negative, infinite or NaN.
+    Entry,
+}
+
+impl std::fmt::Display for InvalidMatrix {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(match self {
+            Self::Shape => "the matrix is empty or too large",
+            Self::Entry => "the matrix has an entry that is negative, infinite or NaN",
+        })
+    }
+}
+
+impl std::error::Error for InvalidMatrix {}
+
+/// The f32 form of a matrix.
+#[derive(Debug)]
+pub(crate) struct Packed {
+    pub(crate) height: usize,
+    /// Each column's least entry.
+    pub(crate) floor: Vec<f64>,
+    /// Each column's greatest entry, less its least.
+    pub(crate) span: Vec<f64>,
+    /// `[block * width + column]`, for blocks of [`LANES`] rows. The last row pads the last block.
+    pub(crate) blocks: Vec<Line>,
+    /// The rows of each tile.
+    pub(crate) tiles: Vec<Range<u32>>,
+    /// Each tile's least entry in each column: `[(panel * width + column)][line]`.
+    pub(crate) bounds: Vec<[Line; PANEL_LINES]>,
+}
+
+/// A non-negative matrix, ready for [`argmin`](Self::argmin).
+#[derive(Debug)]
+pub struct Matrix<R> {
+    rows: R,
+    packed: Packed,
+    isa: Isa,
+}
+
+impl<R: Rows> Matrix<R> {
+    /// Packs `rows`, on all of rayon's threads.
+    ///
+    /// `tile_starts` lists, in rising order, where runs of similar rows start. A run is skipped
+    /// whole when its column minima cannot win. The hint changes speed, never the answer.
+    pub fn new(rows: R, tile_starts: impl IntoIterator<Item = usize>, isa: Isa) -> Result<Self, InvalidMatrix> {
+        let height = rows.height();
+        if [height, rows.width()].iter().any(|&n| n == 0 || n > u32::MAX as usize) {
+            return Err(InvalidMatrix::Shape);
+        }
+        let (floor, span) = column_ranges(&rows)?;
+        let blocks = pack_blocks(&rows, &floor, &span);
+        let tiles = cut_tiles(tile_starts, height);
+        let bounds = pack_bounds(&blocks, &tiles, rows.width());
+        Ok(Self { rows, packed: Packed { height, floor, span, blocks, tiles, bounds }, isa })
+    }
+
+    /// For each weight vector in `weights`, finds the first row whose dot product with it is least.
+    ///
+    /// It runs on the calling thread, and allocates nothing once that thread has warmed up.
+    ///
+    /// # Panics
+    /// Unless `weights` holds one vector for each winner, all finite and non-negative.
+    pub fn argmin(&self, weights: &[f64], winners: &mut [usize]) {
+        assert_eq!(weights.len(), winners.len() * self.rows.width(), "one weight vector for each winner");
+        scan::argmin(self.isa, &self.packed, &self.rows, weights, winners);
+    }
+}
+
+/// Each column's least entry, and how far its greatest lies above that.
+fn column_ranges(rows: &impl Rows) -> Result<(Vec<f64>, Vec<f64>), InvalidMatrix> {
+    let empty = || (vec![f64::INFINITY; rows.width()], vec![0.0; rows.width()], true);
+    let widen = |(mut least, mut most, mut valid): (Vec<f64>, Vec<f64>, bool), lows: &[f64], highs: &[f64]| {
+        for ((least, most), (&low, &high)) in least.iter_mut().zip(&mut most).zip(lows.iter().zip(highs)) {
+            valid &= (low >= 0.0) & (high < f64::INFINITY);
+            *least = if low < *least { low } else { *least };
+            *most = if high > *most { high } else { *most };
+        }
+        (least, most, valid)
+    };
+    let (least, most, valid) = (0..rows.height())
+        .into_par_iter()
+        .with_min_len(1024)
+        .fold(empty, |ranges, at| widen(ranges, rows.row(at), rows.row(at)))
+        .reduce(empty, |(least, most, valid), other| widen((least, most, valid && other.2), &other.0, &other.1));
+    let span = most.iter().zip(&least).map(|(most, least)| most - least).collect();
+    if valid { Ok((least, span)) } else { Err(InvalidMatrix::Entry) }
+}
+
+fn pack_blocks(rows: &impl Rows, floor: &[f64], span: &[f64]) -> Vec<Line> {
+    let (height, width) = (rows.height(), rows.width());
+    let mut blocks = Vec::new();
+    blocks.par_extend(rayon::iter::repeat_n(Line::ZERO, height.div_ceil(LANES) * width).with_min_len(1 << 14));
+    blocks.par_chunks_mut(width).with_min_len(64).enumerate().for_each(|(block, lines)| {
+        let sources: [&[f64]; LANES] =
+            std::array::from_fn(|lane| &rows.row((block * LANES + lane).min(height - 1))[..width]);
+        for column in (0..width).filter(|&column| span[column] > 0.0) {
+            lines[column].0 = sources.map(|row| narrow((row[column] - floor[column]) / span[column]));
+        }
+    });
+    blocks
+}
+
+/// Rounds a value from 0 to 1 to f32.
+#[inline(always)]
+pub(crate) fn narrow(value: f64) -> f32 {
+    if value < NEGLIGIBLE { 0.0 } else { value as f32 }
+}
+
+fn cut_tiles(starts: impl IntoIterator<Item = usize>, height: usize) -> Vec<Range<u32>> {
+    let (mut tiles, mut start) = (Vec::new(), 0);
+    for end in starts.into_iter().filter(|&at| at < height).chain([height]) {
+        while start < end {
+            let next = end.min(start + MAX_TILE_ROWS);
+            tiles.push(start as u32..next as u32);
+            start = next;
+        }
+    }
+    tiles
+}
+
+fn pack_bounds(blocks: &[Line], tiles: &[Range<u32>], width: usize) -> Vec<[Line; PANEL_LINES]> {
+    let mut bounds = vec![[Line::ZERO; PANEL_LINES]; tiles.len().div_ceil(PANEL_TILES) * width];
+    bounds.par_chunks_mut(width).with_min_len(4).zip(tiles.par_chunks(PANEL_TILES)).for_each(|(panel, tiles)| {
+        let mut least = vec![0.0; width];
+        for slot in 0..PANEL_TILES {
+            // Slots past the last tile repeat it, so they are never the lowest on their own.
+            if let Some(tile) = tiles.get(slot) {
+                least.fill(1.0);
+                for row in tile.start as usize..tile.end as usize {
+                    for (least, line) in least.iter_mut().zip(&blocks[row / LANES * width..]) {
+                        let entry = line.0[row % LANES];
+                        *least = if entry < *least { entry } else { *least };
+                    }
+                }
+            }
+            panel.iter_mut().zip(&least).for_each(|(lines, &least)| lines[slot / LANES].0[slot % LANES] = least);
+        }
+    });
+    bounds
+}

@@ -1,0 +1,110 @@
+//! What one object asks of its stores in a month.
+
+use crate::units::{Bytes, MONTH_DAYS, RegionId};
+
+/// The largest size, request rate, byte rate or count accepted. It keeps every cost finite.
+const MAX_AMOUNT: f64 = 1e24;
+/// The shortest lifetime accepted, in days.
+const MIN_LIFETIME_DAYS: f64 = 1e-24;
+/// A read within this share of the whole object counts as whole; it absorbs decimal rounding.
+const WHOLE_READ_TOLERANCE: f64 = 1e-12;
+
+/// A value that no workload can hold.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("{field} {problem}")]
+#[non_exhaustive]
+pub struct InvalidField {
+    /// The workload column at fault.
+    pub field: &'static str,
+    /// What is wrong with it, worded to follow the column's name.
+    pub problem: String,
+}
+
+impl InvalidField {
+    #[cold]
+    pub(crate) fn new(field: &'static str, problem: String) -> Self {
+        Self { field, problem }
+    }
+}
+
+/// Checks an amount, and turns -0 into 0.
+#[inline]
+pub(crate) fn amount(field: &'static str, value: f64) -> Result<f64, InvalidField> {
+    #[cold]
+    fn refuse(field: &'static str, value: f64) -> InvalidField {
+        let problem = match value {
+            _ if value.is_nan() => "is NaN; it must be a number".to_owned(),
+            ..0.0 => format!("is {value}; it must not be negative"),
+            _ => format!("is {value:e}; it must be at most {MAX_AMOUNT:e}"),
+        };
+        InvalidField::new(field, problem)
+    }
+    if (0.0..=MAX_AMOUNT).contains(&value) { Ok(value + 0.0) } else { Err(refuse(field, value)) }
+}
+
+pub(crate) fn lifetime(days: f64) -> Result<f64, InvalidField> {
+    if days >= MIN_LIFETIME_DAYS {
+        return Ok(days);
+    }
+    Err(InvalidField::new(
+        "lifetime_days",
+        format!("is {days}; it must be above zero, or inf for an object that is kept"),
+    ))
+}
+
+/// One region's requests for one object, in a month.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Access {
+    /// Where the requests come from.
+    pub region: RegionId,
+    /// Read requests.
+    pub gets: f64,
+    /// Write requests, each of the whole object.
+    pub puts: f64,
+    /// What the reads move in all.
+    pub bytes_read: Bytes,
+    /// The object's position in its workload. It lives in what would be padding.
+    pub(crate) object: u32,
+}
+
+impl Access {
+    /// Whether the region reads the object at all.
+    #[inline]
+    pub fn reads(&self) -> bool {
+        self.gets > 0.0
+    }
+}
+
+/// One object of a [`Workload`](crate::Workload). Every value in it has been checked.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Demand<'a> {
+    /// The object's name.
+    pub name: &'a str,
+    /// Its size.
+    pub size: Bytes,
+    /// How many such objects the name stands for.
+    pub count: f64,
+    /// How long a version lives; infinite if it is kept.
+    pub lifetime_days: f64,
+    /// The stores that hold it today, joined by `+`, if the workload says.
+    pub current: Option<&'a str>,
+    /// Its requests, with each region at most once, in the order of the regions' ids.
+    pub access: &'a [Access],
+}
+
+impl Demand<'_> {
+    /// Whether every read takes the whole object, which is what cost planes cover.
+    pub fn reads_whole_objects(&self) -> bool {
+        self.access.iter().all(|access| {
+            let whole = access.gets * self.size.0;
+            (access.bytes_read.0 - whole).abs() <= whole * WHOLE_READ_TOLERANCE
+        })
+    }
+}
+
+/// The lifetime of a version that only an overwrite ends.
+pub(crate) fn default_lifetime(access: &[Access]) -> f64 {
+    MONTH_DAYS / access.iter().fold(0.0, |puts, access| puts + access.puts)
+}

@@ -1,0 +1,100 @@
+//! Engines find each object's cheapest write choice; the cost model then prices it.
+
+mod scan;
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+pub use scan::ScanEngine;
+
+use crate::choice::WriteChoice;
+use crate::cost::Cost;
+use crate::demand::Demand;
+use crate::error::{Error, Result, bad_input};
+use crate::scenario::Scenario;
+use crate::workload::Workload;
+
+/// The most objects that one thread takes at a time.
+const MAX_SHARE: usize = 240;
+/// A batch is cut into at least this many shares for each thread, so that threads end together.
+const SHARES_PER_THREAD: usize = 4;
+
+/// An engine's answer for one object.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The stores that hold its copies.
+    pub stores: WriteChoice,
+    /// The name of the engine that found them.
+    pub engine: &'static str,
+}
+
+impl Answer {
+    /// A write choice that `engine` has proved to be the cheapest.
+    pub fn optimal(stores: WriteChoice, engine: &'static str) -> Self {
+        Self { stores, engine }
+    }
+}
+
+/// Where one object is best kept, and what that costs.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Placement {
+    /// The stores, and who chose them. [`Scenario::route`] says which one each region reads.
+    pub answer: Answer,
+    /// A month's cost, for all `count` objects.
+    pub cost: Cost,
+}
+
+/// A way to find the cheapest valid write choice.
+///
+/// An engine is exact: no valid choice is cheaper than its answer by more than 1e-9 of the cost.
+/// Its answer for an object depends on nothing but that object, so not on batches or threads.
+pub trait Engine: Send + Sync {
+    /// The scenario that the engine answers for.
+    fn scenario(&self) -> &Scenario;
+
+    /// Appends one answer for each of `objects`, in order, on the calling thread.
+    /// The objects' region ids are the scenario's.
+    fn answer(&self, objects: &[Demand<'_>], answers: &mut Vec<Answer>) -> Result<()>;
+
+    /// Places every object of `workload`, on all of rayon's threads.
+    fn place(&self, workload: &Workload) -> Result<Vec<Placement>> {
+        self.place_range(workload, 0..workload.len())
+    }
+
+    /// Places the objects at the positions in `range`, on all of rayon's threads.
+    fn place_range(&self, workload: &Workload, range: Range<usize>) -> Result<Vec<Placement>> {
+        if workload.regions() != self.scenario().regions() {
+            bad_input!("the workload's regions are not the scenario's; call `Workload::rebase` first");
+        }
+        if range.end > workload.len() {
+            bad_input!("objects {range:?} lie outside a workload of {}", workload.len());
+        }
+        if range.len() <= 1 {
+            return place_share(self, workload, range);
+        }
+        let share = range.len().div_ceil(rayon::current_num_threads() * SHARES_PER_THREAD).min(MAX_SHARE);
+        let starts = range.clone().into_par_iter().step_by(share);
+        let shares: Vec<_> = starts
+            .map(|start| place_share(self, workload, start..range.end.min(start + share)))
+            .collect::<Result<_>>()?;
+        Ok(shares.concat())
+    }
+}
+
+fn place_share<E: Engine + ?Sized>(engine: &E, workload: &Workload, range: Range<usize>) -> Result<Vec<Placement>> {
+    let objects: Vec<_> = range.map(|at| workload.object(at)).collect();
+    let mut answers = Vec::with_capacity(objects.len());
+    engine.answer(&objects, &mut answers)?;
+    let mut placements = Vec::with_capacity(objects.len());
+    for (at, object) in objects.iter().enumerate() {
+        let valid = answers.get(at).filter(|answer| engine.scenario().admits(&answer.stores));
+        let priced =
+            valid.and_then(|&answer| Some(Placement { answer, cost: engine.scenario().cost(&answer.stores, object)? }));
+        placements.push(
+            priced.ok_or_else(|| Error::Engine(format!("the engine gave no valid placement for {:?}", object.name)))?,
+        );
+    }
+    Ok(placements)
+}

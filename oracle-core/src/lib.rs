@@ -1,0 +1,30 @@
+//! Prices, the cost model, the oracle file and the query engines of skyplumb.
+
+mod choice;
+mod cost;
+mod demand;
+mod engine;
+mod error;
+mod names;
+mod oracle;
+mod output_file;
+mod placement_table;
+pub mod prices;
+mod scenario;
+mod units;
+mod workload;
+
+pub use choice::{MAX_COPIES, WriteChoice};
+pub use cost::{Cost, Rate};
+pub use demand::{Access, Demand, InvalidField};
+pub use engine::{Answer, Engine, Placement, ScanEngine};
+pub use error::{Error, Result};
+pub use names::{Globs, nearest};
+pub use oracle::{BuildRecord, Candidate, Oracle, PlaneLayout, Prune, write_oracle};
+pub use output_file::OutputFile;
+pub use placement_table::PlacementTable;
+pub use prices::Snapshot;
+pub use scenario::{Distinct, Latencies, Replicas, Scenario, ScenarioSpec, Slo};
+pub use skyplumb_kernels::Isa;
+pub use units::{Bytes, RegionId, StoreId, Usd};
+pub use workload::{Row, Workload, WorkloadBuilder};

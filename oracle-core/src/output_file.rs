@@ -1,0 +1,75 @@
+//! Files that appear whole or not at all.
+
+use std::fs::{self, File};
+use std::io::{self, Seek, Write};
+use std::path::{Path, PathBuf};
+
+use atomic_write_file::AtomicWriteFile;
+
+use crate::error::{Error, Result, bad_input};
+
+#[derive(Debug)]
+enum Target {
+    Staged(AtomicWriteFile),
+    /// A pipe or a device, which cannot be replaced and holds nothing to lose.
+    Direct(File),
+}
+
+/// A file that takes its name only on [`commit`](Self::commit). Until then, and if it is dropped
+/// or the process dies, whatever had that name is untouched. Writes are not buffered.
+#[derive(Debug)]
+pub struct OutputFile {
+    path: PathBuf,
+    target: Target,
+}
+
+impl OutputFile {
+    /// Starts the file that will be at `path`. A symbolic link is followed, not replaced.
+    pub fn create(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        let target = match fs::metadata(path) {
+            Ok(kind) if kind.is_dir() => bad_input!("cannot write {}: it is a folder", path.display()),
+            Ok(kind) if !kind.is_file() => File::options().write(true).open(path).map(Target::Direct),
+            Ok(_) => fs::canonicalize(path).and_then(AtomicWriteFile::open).map(Target::Staged),
+            Err(_) => AtomicWriteFile::open(path).map(Target::Staged),
+        };
+        match target {
+            Ok(target) => Ok(Self { path: path.to_owned(), target }),
+            Err(e) if matches!(e.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+                bad_input!("cannot write {}: its folder does not exist", path.display())
+            }
+            Err(e) => Err(Error::writing(path, e)),
+        }
+    }
+
+    /// Flushes the file to disk and gives it its name.
+    pub fn commit(self) -> Result<()> {
+        match self.target {
+            Target::Staged(file) => file.commit().map_err(|e| Error::writing(&self.path, e)),
+            Target::Direct(_) => Ok(()),
+        }
+    }
+
+    fn file(&mut self) -> &mut File {
+        match &mut self.target {
+            Target::Staged(file) => file.as_file_mut(),
+            Target::Direct(file) => file,
+        }
+    }
+}
+
+impl Write for OutputFile {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.file().write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.file().flush()
+    }
+}
+
+impl Seek for OutputFile {
+    fn seek(&mut self, position: io::SeekFrom) -> io::Result<u64> {
+        self.file().seek(position)
+    }
+}

@@ -1,0 +1,104 @@
+//! Placements as an Arrow table: the one definition of the columns that `place` returns.
+
+use std::collections::HashMap;
+use std::fmt::Write;
+use std::sync::Arc;
+
+use arrow_array::builder::StringBuilder;
+use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
+use arrow_schema::{DataType, Field, Schema, SchemaRef};
+
+use crate::cost::Cost;
+use crate::engine::Placement;
+use crate::error::{Error, Result};
+use crate::scenario::Scenario;
+use crate::units::Usd;
+use crate::workload::Workload;
+
+/// Turns placements into record batches.
+///
+/// The columns are `object`, `monthly_usd`, `stores` (joined by `+`), `reads` (`region=store` for
+/// each region that reads, joined by spaces), and the cost's four parts. More may follow.
+#[derive(Clone, Debug)]
+pub struct PlacementTable {
+    scenario: Scenario,
+    schema: SchemaRef,
+    show_engine: bool,
+}
+
+impl PlacementTable {
+    /// The table for placements in `scenario`. `show_engine` adds the column `engine`.
+    pub fn new(scenario: &Scenario, show_engine: bool) -> Self {
+        let (text, usd) =
+            (|name| Field::new(name, DataType::Utf8, false), |name| Field::new(name, DataType::Float64, false));
+        let mut fields = vec![text("object"), usd("monthly_usd"), text("stores"), text("reads")];
+        fields.extend(["storage_usd", "requests_usd", "transfer_usd", "retrieval_usd"].map(usd));
+        fields.extend(show_engine.then(|| text("engine")));
+        let metadata = HashMap::from([("skyplumb.price_date".to_owned(), scenario.price_date().to_owned())]);
+        Self { scenario: scenario.clone(), schema: Arc::new(Schema::new_with_metadata(fields, metadata)), show_engine }
+    }
+
+    /// The columns.
+    pub fn schema(&self) -> SchemaRef {
+        self.schema.clone()
+    }
+
+    /// The rows of `placements`, which belong to the objects of `workload` from position `first` on.
+    pub fn batch(&self, workload: &Workload, first: usize, placements: &[Placement]) -> Result<RecordBatch> {
+        let scenario = &self.scenario;
+        let objects: Vec<_> = (first..first + placements.len()).map(|at| workload.object(at)).collect();
+        let pair_bytes = scenario.regions()[0].len() + scenario.stores()[0].name.len() + 8;
+        let mut reads = StringBuilder::with_capacity(
+            objects.len(),
+            objects.iter().map(|object| object.access.len() * pair_bytes).sum(),
+        );
+        let mut stores =
+            StringBuilder::with_capacity(objects.len(), objects.len() * pair_bytes * scenario.replicas().min);
+        for (object, placement) in objects.iter().zip(placements) {
+            let chosen = &placement.answer.stores;
+            append_joined(&mut stores, "+", chosen.iter().map(|&store| [scenario.store(store).name.as_str()]));
+            let routes = object.access.iter().filter(|access| access.reads()).filter_map(|access| {
+                Some([
+                    scenario.regions()[access.region.index()].as_str(),
+                    "=",
+                    scenario.store(scenario.route(chosen, access)?).name.as_str(),
+                ])
+            });
+            append_joined(&mut reads, " ", routes);
+        }
+        let usd = |part: fn(&Cost) -> Usd| {
+            Arc::new(Float64Array::from_iter_values(placements.iter().map(|p| part(&p.cost).0))) as ArrayRef
+        };
+        let names = StringArray::from_iter_values(objects.iter().map(|object| object.name));
+        let mut columns =
+            vec![Arc::new(names) as ArrayRef, usd(Cost::total), Arc::new(stores.finish()), Arc::new(reads.finish())];
+        columns.extend([
+            usd(|cost| cost.storage),
+            usd(|cost| cost.requests),
+            usd(|cost| cost.transfer),
+            usd(|cost| cost.retrieval),
+        ]);
+        if self.show_engine {
+            columns.push(Arc::new(StringArray::from_iter_values(placements.iter().map(|p| p.answer.engine))));
+        }
+        RecordBatch::try_new(self.schema(), columns)
+            .map_err(|e| Error::Engine(format!("cannot lay out the placements: {e}")))
+    }
+}
+
+/// Appends one value: the items, each given in parts, with `separator` between them.
+#[inline]
+fn append_joined<'a, const N: usize>(
+    column: &mut StringBuilder,
+    separator: &str,
+    items: impl Iterator<Item = [&'a str; N]>,
+) {
+    // Writing to the builder cannot fail.
+    for (at, parts) in items.enumerate() {
+        if at > 0 {
+            _ = column.write_str(separator);
+        }
+        parts.iter().for_each(|part| _ = column.write_str(part));
+    }
+    column.append_value("");
+}

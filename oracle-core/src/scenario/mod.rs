@@ -1,0 +1,210 @@
+//! A scenario: the regions, stores, prices and constraints within which objects are placed.
+
+mod constraints;
+mod definition;
+mod feasibility;
+mod latency;
+mod spec;
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+pub use constraints::{Distinct, Replicas};
+pub(crate) use definition::Definition;
+pub use latency::{Latencies, Slo};
+pub use spec::ScenarioSpec;
+
+use crate::choice::MAX_COPIES;
+use crate::error::{Error, Result};
+use crate::prices::{Snapshot, Source, Store};
+use crate::units::{RegionId, StoreId};
+
+/// What lies between one store and one region.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Path {
+    /// The price of a GB from the store to the region.
+    pub(crate) outbound: f64,
+    /// The price of a GB from the region to the store.
+    pub(crate) inbound: f64,
+    pub(crate) within_slo: bool,
+    /// Whether the store is in the region.
+    pub(crate) local: bool,
+}
+
+#[derive(Debug)]
+struct Tables {
+    definition: Definition,
+    /// `[store * regions + region]`.
+    paths: Vec<Path>,
+    sites: Vec<u16>,
+    domains: Vec<u16>,
+    /// The range asked for, cut to the number of fault domains.
+    copies: Replicas,
+    warnings: Vec<String>,
+}
+
+/// The regions, stores, prices and constraints within which objects are placed. Clones are cheap.
+#[derive(Clone, Debug)]
+pub struct Scenario {
+    tables: Arc<Tables>,
+}
+
+impl Scenario {
+    /// Applies `spec` to `snapshot`. Constraints that nothing meets are an error that names the cause.
+    pub fn new(snapshot: &Snapshot, spec: &ScenarioSpec) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let definition = spec.define(snapshot, &mut warnings)?;
+        Self::from_definition(definition, warnings)
+    }
+
+    pub(crate) fn from_definition(definition: Definition, warnings: Vec<String>) -> Result<Self> {
+        definition.check()?;
+        let Definition { regions, stores, replicas, distinct, .. } = &definition;
+        let mut paths = Vec::with_capacity(stores.len() * regions.len());
+        for store in stores {
+            let (site, within_slo) = (store.region(), definition.within_slo.is_none());
+            let links = &definition.network[site];
+            let prices = links.outbound.iter().zip(&links.inbound);
+            paths.extend(prices.zip(regions).map(|((out, into), region)| Path {
+                outbound: out.0,
+                inbound: into.0,
+                within_slo,
+                local: region == site,
+            }));
+        }
+        for (region, list) in definition.within_slo.iter().flatten().enumerate() {
+            list.iter().for_each(|store| paths[store.index() * regions.len() + region].within_slo = true);
+        }
+        let sites = number(stores.iter().map(Store::region));
+        let domains = number(stores.iter().map(|store| distinct.domain_of(store)));
+        let domain_count = domains.iter().max().map_or(0, |&last| usize::from(last) + 1);
+        let copies = Replicas { min: replicas.min, max: replicas.max.min(domain_count).max(replicas.min) };
+        let scenario = Self { tables: Arc::new(Tables { definition, paths, sites, domains, copies, warnings }) };
+        scenario.check_fault_domains()?;
+        if copies.max > MAX_COPIES {
+            return Err(Error::TooLarge(format!("an object can have at most {MAX_COPIES} copies; lower --replicas")));
+        }
+        scenario.check_slo_cover()?;
+        Ok(scenario)
+    }
+
+    pub(crate) fn definition(&self) -> &Definition {
+        &self.tables.definition
+    }
+
+    /// What was left out or assumed in making the scenario, for the user to see.
+    pub fn warnings(&self) -> &[String] {
+        &self.tables.warnings
+    }
+
+    /// The day of the prices, as `YYYY-MM-DD`.
+    pub fn price_date(&self) -> &str {
+        &self.definition().price_date
+    }
+
+    /// What the price snapshot covers.
+    pub fn price_title(&self) -> &str {
+        &self.definition().price_title
+    }
+
+    /// Where the prices come from.
+    pub fn price_sources(&self) -> &[Source] {
+        &self.definition().price_sources
+    }
+
+    /// The regions that requests may come from, sorted. A [`RegionId`] is a position here.
+    #[inline]
+    pub fn regions(&self) -> &[String] {
+        &self.definition().regions
+    }
+
+    /// The stores that may hold copies, sorted by name. A [`StoreId`] is a position here.
+    #[inline]
+    pub fn stores(&self) -> &[Store] {
+        &self.definition().stores
+    }
+
+    /// The store with this id.
+    #[inline]
+    pub fn store(&self, id: StoreId) -> &Store {
+        &self.stores()[id.index()]
+    }
+
+    /// The id of each region.
+    pub fn region_ids(&self) -> impl ExactSizeIterator<Item = RegionId> + Clone + use<> {
+        (0..self.regions().len() as u16).map(RegionId)
+    }
+
+    /// The id of each store.
+    pub fn store_ids(&self) -> impl ExactSizeIterator<Item = StoreId> + Clone + use<> {
+        (0..self.stores().len() as u16).map(StoreId)
+    }
+
+    /// The range for the number of copies, with its top cut to the number of fault domains.
+    #[inline]
+    pub fn replicas(&self) -> Replicas {
+        self.tables.copies
+    }
+
+    /// What no two copies may share.
+    pub fn distinct(&self) -> Distinct {
+        self.definition().distinct
+    }
+
+    /// The latency SLOs.
+    pub fn slos(&self) -> &[Slo] {
+        &self.definition().slos
+    }
+
+    /// The number of the store's fault domain. Numbers start at 0 and never fall as ids rise.
+    #[inline]
+    pub fn domain(&self, store: StoreId) -> usize {
+        usize::from(self.tables.domains[store.index()])
+    }
+
+    /// The number of the region that the store is in, counted like [`domain`](Self::domain).
+    #[inline]
+    pub fn site(&self, store: StoreId) -> usize {
+        usize::from(self.tables.sites[store.index()])
+    }
+
+    /// Whether `region` may read from `store`.
+    #[inline]
+    pub fn within_slo(&self, store: StoreId, region: RegionId) -> bool {
+        self.path(store, region).within_slo
+    }
+
+    /// Whether these stores, in rising order, meet every constraint.
+    pub fn admits(&self, stores: &[StoreId]) -> bool {
+        let Replicas { min, max } = self.replicas();
+        let served = |region| stores.iter().any(|&store| self.within_slo(store, region));
+        (min..=max).contains(&stores.len())
+            && stores.iter().all(|store| store.index() < self.stores().len())
+            && stores.is_sorted_by(|&a, &b| self.domain(a) < self.domain(b))
+            && (self.definition().within_slo.is_none() || self.region_ids().all(served))
+    }
+
+    #[inline]
+    pub(crate) fn path(&self, store: StoreId, region: RegionId) -> &Path {
+        let regions = self.regions().len();
+        &self.tables.paths[store.index() * regions..][..regions][region.index()]
+    }
+}
+
+impl PartialEq for Scenario {
+    fn eq(&self, other: &Self) -> bool {
+        self.definition() == other.definition()
+    }
+}
+
+/// Numbers names by first appearance. Sorted stores that share a prefix are adjacent, so the
+/// numbers of their regions and vendors never fall.
+fn number<'a>(names: impl Iterator<Item = &'a str>) -> Vec<u16> {
+    let mut numbers = HashMap::new();
+    names
+        .map(|name| {
+            let next = numbers.len() as u16;
+            *numbers.entry(name).or_insert(next)
+        })
+        .collect()
+}
