@@ -1,0 +1,50 @@
+# Everything builds the whole workspace in the release profile, so HiGHS compiles only once.
+
+TARGET := $(or $(CARGO_TARGET_DIR),target)
+CARGO_FLAGS := --release --workspace --locked
+CANDLE_FLAGS := --locked --examples --manifest-path benches/candle/Cargo.toml --target-dir $(TARGET)/candle
+SKYPLUMB := $(TARGET)/release/skyplumb
+VENV := $(TARGET)/venv/bin
+# The folder of SkyPIE's price tables, which the benchmarks need.
+TABLES ?= ../shared/data/skypie-2023
+# Settings that pin OpenBLAS to old kernels would slow numpy, and flatter us.
+BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/python
+
+.PHONY: demo build setup lint test test-install test-cpus bench-tools bench-scan
+
+demo: build
+	$(SKYPLUMB) build --regions 'aws:us-*,aws:eu-west-1,aws:ap-northeast-1' -o $(TARGET)/demo.oracle
+	$(SKYPLUMB) place examples/workload.csv --oracle $(TARGET)/demo.oracle
+
+build:
+	@scripts/setup.sh build
+	cargo build $(CARGO_FLAGS)
+
+setup:
+	@scripts/setup.sh test
+
+lint: setup
+	cargo fmt --all --check
+	cargo fmt --check --manifest-path benches/candle/Cargo.toml
+	cargo clippy $(CARGO_FLAGS) --all-targets -- -D warnings
+	cargo clippy $(CANDLE_FLAGS) -- -D warnings
+	$(VENV)/ruff check --no-cache
+	$(VENV)/ruff format --no-cache --check
+	$(VENV)/mypy
+
+test: setup
+	cargo test $(CARGO_FLAGS)
+
+test-install: build
+	scripts/test-install.sh
+
+test-cpus: build
+	scripts/test-cpus.sh
+
+bench-tools: build
+	@scripts/setup.sh bench
+	cargo build $(CARGO_FLAGS) --examples
+
+bench-scan: bench-tools
+	cargo build --release $(CANDLE_FLAGS)
+	$(BENCH) benches/scan.py $(TABLES)

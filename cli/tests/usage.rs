@@ -1,0 +1,29 @@
+//! Usage and exit status. Being here, it also makes `cargo test` build the binary for `tests/`.
+
+use std::process::Command;
+
+fn run(arguments: &[&str]) -> (Option<i32>, String) {
+    let output = Command::new(env!("CARGO_BIN_EXE_skyplumb")).args(arguments).output().unwrap();
+    (output.status.code(), String::from_utf8(output.stdout).unwrap())
+}
+
+#[test]
+fn help_has_examples() {
+    for command in [&["place"][..], &["build"], &["inspect"], &["prices", "show"], &["prices", "import", "skypie"]] {
+        let (status, help) = run(&[command, &["--help"]].concat());
+        assert!(status == Some(0) && help.contains(&format!("\n  skyplumb {}", command.join(" "))), "{help}");
+    }
+}
+
+#[test]
+fn bad_usage_exits_with_2() {
+    for arguments in [
+        &[][..],
+        &["place"],
+        &["build"],
+        &["prices", "list", "--threads", "0"],
+        &["prices", "list", "--threads", "9999"],
+    ] {
+        assert_eq!(run(arguments), (Some(2), String::new()), "{arguments:?}");
+    }
+}

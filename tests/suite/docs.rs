@@ -1,0 +1,67 @@
+//! The commands that the docs show, and the files that the repository ships.
+
+use std::process::Command;
+
+use crate::support::{Sandbox, project};
+
+/// Runs each ```` ```console ```` block of a page. Lines after `$ ` are commands; the others are
+/// output that must appear, unless they are `...`. Returns the number of commands.
+fn run_page(page: &std::path::Path) -> usize {
+    let (sandbox, text) = (Sandbox::new(), std::fs::read_to_string(page).unwrap());
+    sandbox.link("examples", project("examples")).link("oracles", project("oracles"));
+    let path = format!("{}:{}", Sandbox::binary().parent().unwrap().display(), std::env::var("PATH").unwrap());
+    let blocks = text.split("```console\n").skip(1).map(|rest| format!("\n{}", rest.split("```").next().unwrap()));
+    let mut count = 0;
+    for step in
+        blocks.flat_map(|block| block.replace("\\\n", " ").split("\n$ ").skip(1).map(str::to_owned).collect::<Vec<_>>())
+    {
+        let (command, shown) = step.split_once('\n').unwrap_or((&step, ""));
+        let script = format!("exec 2>&1; {command}");
+        let output = Command::new("bash")
+            .args(["-o", "pipefail", "-c", &script])
+            .env("PATH", &path)
+            .current_dir(sandbox.path(""))
+            .output()
+            .unwrap();
+        let printed = String::from_utf8(output.stdout).unwrap();
+        assert_eq!(
+            output.status.success(),
+            !shown.starts_with("error:"),
+            "{}: `{command}` printed {printed}",
+            page.display()
+        );
+        for line in shown.lines().map(|line| line.trim_end_matches("...").trim_end()) {
+            assert!(printed.contains(line), "{}: `{command}` did not print {line:?}, but:\n{printed}", page.display());
+        }
+        count += 1;
+    }
+    count
+}
+
+#[test]
+fn the_commands_in_the_docs_print_what_they_show() {
+    let pages = project("docs")
+        .read_dir()
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .filter(|path| path.extension().is_some_and(|e| e == "md"));
+    assert!(pages.chain([project("README.md")]).map(|page| run_page(&page)).sum::<usize>() >= 8);
+}
+
+#[test]
+fn the_shipped_oracle_is_what_its_recipe_builds() {
+    let sandbox = Sandbox::new();
+    let mut recipe = Command::new("bash");
+    let built = recipe
+        .arg(project("oracles/build.sh"))
+        .arg("aws-us")
+        .arg(sandbox.path(""))
+        .env("SKYPLUMB", Sandbox::binary())
+        .output()
+        .unwrap();
+    assert!(built.status.success(), "{}", String::from_utf8_lossy(&built.stderr));
+    assert!(
+        sandbox.read("aws-us.oracle") == std::fs::read(project("oracles/aws-us.oracle")).unwrap(),
+        "run oracles/build.sh aws-us"
+    );
+}

@@ -1,0 +1,13 @@
+//! Tests that span crates, or go through the binary. One target, so that they link once.
+
+mod build;
+mod conformance;
+mod docs;
+mod known_answers;
+mod oracle_file;
+mod output;
+mod prices;
+mod python_readers;
+mod scenarios;
+mod support;
+mod workloads;
