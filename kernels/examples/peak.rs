@@ -2,8 +2,6 @@
 //!
 //! Every row is its own tile, so nothing is skipped and each query pays for the whole product.
 
-#![allow(unsafe_code)]
-
 use std::hint::black_box;
 use std::time::Instant;
 
@@ -21,7 +19,7 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
     let matrix = Matrix::new(RowMajor::new(random(rows * columns), columns), 0..rows, Isa::best())?;
     let (weights, mut winners) = (random(QUERIES * columns), vec![0; QUERIES]);
     let kernel = gflops(2 * rows * columns * QUERIES, || matrix.argmin(&weights, &mut winners));
-    let peak = peak().map_or("null".into(), |peak| peak.to_string());
+    let peak = peak(Isa::best()).map_or("null".into(), |peak| peak.to_string());
     println!(r#"{{"isa": "{}", "kernel_gflops": {kernel}, "peak_gflops": {peak}}}"#, Isa::best().name());
     Ok(())
 }
@@ -36,44 +34,32 @@ fn gflops(operations: usize, mut work: impl FnMut()) -> f64 {
     (0..5).map(&mut run).fold(0.0, f64::max)
 }
 
-const ROUNDS: usize = 20_000_000;
-/// Independent multiply-adds in flight: enough for two pipes with a latency of five.
-const CHAINS: usize = 12;
-
-/// Fused multiply-adds on registers alone.
-#[inline(always)]
-fn spin<const LANES: usize>() -> f64 {
-    let started = Instant::now();
-    let (mut sums, a, b) = black_box(([[1.0f32; LANES]; CHAINS], [0.5f32; LANES], [1.0f32; LANES]));
-    for _ in 0..ROUNDS {
-        for sum in &mut sums {
-            *sum = std::array::from_fn(|lane| sum[lane].mul_add(a[lane], b[lane]));
-        }
-    }
-    black_box(sums);
-    (2 * LANES * CHAINS * ROUNDS) as f64 / started.elapsed().as_secs_f64() / 1e9
+/// Fused multiply-adds on registers alone, `N` values at a time. Twelve vectors of them keep two
+/// pipes with a latency of five busy.
+fn spin<const N: usize>(isa: Isa) -> f64 {
+    const ROUNDS: usize = 20_000_000;
+    gflops(2 * N * ROUNDS, || {
+        black_box(isa.vectorize(
+            #[inline(always)]
+            || {
+                let (a, b) = black_box((0.5f32, 1.0f32));
+                let mut sums: [f32; N] = std::array::from_fn(|lane| lane as f32);
+                for _ in 0..ROUNDS {
+                    for sum in &mut sums {
+                        *sum = sum.mul_add(a, b);
+                    }
+                }
+                sums
+            },
+        ));
+    })
 }
 
-fn peak() -> Option<f64> {
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx512f")]
-    fn avx512() -> f64 {
-        spin::<16>()
-    }
-    #[cfg(target_arch = "x86_64")]
-    #[target_feature(enable = "avx2,fma")]
-    fn avx2() -> f64 {
-        spin::<8>()
-    }
-    let once = |_| match Isa::best().name() {
-        // SAFETY: `Isa` offers only what the CPU has.
-        #[cfg(target_arch = "x86_64")]
-        "avx512" => Some(unsafe { avx512() }),
-        // SAFETY: likewise.
-        #[cfg(target_arch = "x86_64")]
-        "avx2" => Some(unsafe { avx2() }),
-        "neon" => Some(spin::<8>()),
+/// Unknown for the portable kernel, which has no fused instruction to count.
+fn peak(isa: Isa) -> Option<f64> {
+    match isa.name() {
+        "avx512" => Some(spin::<192>(isa)),
+        "avx2" | "neon" => Some(spin::<96>(isa)),
         _ => None,
-    };
-    (0..5).filter_map(once).reduce(f64::max)
+    }
 }

@@ -14,6 +14,10 @@ use crate::scan;
 /// Lines of tile bounds that lie side by side for each column.
 pub(crate) const PANEL_LINES: usize = 4;
 const PANEL_TILES: usize = PANEL_LINES * LANES;
+/// Blocks that lie side by side for each column. A sparse query that visits many tiles then reads
+/// runs of memory, which the CPU prefetches. The number is odd so that columns fall in different
+/// cache sets.
+const SHEET_BLOCKS: usize = 33;
 /// Longer tiles are cut, so that a poor hint cannot switch skipping off.
 const MAX_TILE_ROWS: usize = 4 * LANES;
 /// A scaled entry or weight below this (2^-60) counts as zero, so no product is subnormal.
@@ -40,6 +44,15 @@ impl std::fmt::Display for InvalidMatrix {
 
 impl std::error::Error for InvalidMatrix {}
 
+/// One column of one sheet.
+type Strip = [Line; SHEET_BLOCKS];
+
+/// The columns of the sheet that holds `block`, and its position within each.
+#[inline(always)]
+fn locate(blocks: &[Strip], width: usize, block: usize) -> (&[Strip], usize) {
+    (&blocks[block / SHEET_BLOCKS * width..][..width], block % SHEET_BLOCKS)
+}
+
 /// The f32 form of a matrix.
 #[derive(Debug)]
 pub(crate) struct Packed {
@@ -48,12 +61,21 @@ pub(crate) struct Packed {
     pub(crate) floor: Vec<f64>,
     /// Each column's greatest entry, less its least.
     pub(crate) span: Vec<f64>,
-    /// `[block * width + column]`, for blocks of [`LANES`] rows. The last row pads the last block.
-    pub(crate) blocks: Vec<Line>,
+    /// `[sheet * width + column][block]`, for blocks of [`LANES`] rows. The last row is the padding.
+    blocks: Vec<Strip>,
     /// The rows of each tile.
     pub(crate) tiles: Vec<Range<u32>>,
     /// Each tile's least entry in each column: `[(panel * width + column)][line]`.
     pub(crate) bounds: Vec<[Line; PANEL_LINES]>,
+}
+
+impl Packed {
+    /// A function from a column to its entries in the rows of `block`.
+    #[inline(always)]
+    pub(crate) fn block<'a>(&'a self, block: usize) -> impl Fn(usize) -> &'a Line {
+        let (strips, within) = locate(&self.blocks, self.span.len(), block);
+        move |column| &strips[column][within]
+    }
 }
 
 /// A non-negative matrix, ready for [`argmin`](Self::argmin).
@@ -113,15 +135,20 @@ fn column_ranges(rows: &impl Rows) -> Result<(Vec<f64>, Vec<f64>), InvalidMatrix
     if valid { Ok((least, span)) } else { Err(InvalidMatrix::Entry) }
 }
 
-fn pack_blocks(rows: &impl Rows, floor: &[f64], span: &[f64]) -> Vec<Line> {
+fn pack_blocks(rows: &impl Rows, floor: &[f64], span: &[f64]) -> Vec<Strip> {
     let (height, width) = (rows.height(), rows.width());
     let mut blocks = Vec::new();
-    blocks.par_extend(rayon::iter::repeat_n(Line::ZERO, height.div_ceil(LANES) * width).with_min_len(1 << 14));
-    blocks.par_chunks_mut(width).with_min_len(64).enumerate().for_each(|(block, lines)| {
-        let sources: [&[f64]; LANES] =
-            std::array::from_fn(|lane| &rows.row((block * LANES + lane).min(height - 1))[..width]);
-        for column in (0..width).filter(|&column| span[column] > 0.0) {
-            lines[column].0 = sources.map(|row| narrow((row[column] - floor[column]) / span[column]));
+    blocks.par_extend(rayon::iter::repeat_n([Line::ZERO; SHEET_BLOCKS], height.div_ceil(LANES * SHEET_BLOCKS) * width));
+    blocks.par_chunks_mut(width).enumerate().for_each(|(sheet, strips)| {
+        for within in 0..SHEET_BLOCKS {
+            let first = (sheet * SHEET_BLOCKS + within) * LANES;
+            let sources: [&[f64]; LANES] =
+                std::array::from_fn(|lane| &rows.row((first + lane).min(height - 1))[..width]);
+            for column in (0..width).filter(|&column| span[column] > 0.0) {
+                for (entry, row) in strips[column][within].0.iter_mut().zip(&sources) {
+                    *entry = narrow((row[column] - floor[column]) / span[column]);
+                }
+            }
         }
     });
     blocks
@@ -145,7 +172,7 @@ fn cut_tiles(starts: impl IntoIterator<Item = usize>, height: usize) -> Vec<Rang
     tiles
 }
 
-fn pack_bounds(blocks: &[Line], tiles: &[Range<u32>], width: usize) -> Vec<[Line; PANEL_LINES]> {
+fn pack_bounds(blocks: &[Strip], tiles: &[Range<u32>], width: usize) -> Vec<[Line; PANEL_LINES]> {
     let mut bounds = vec![[Line::ZERO; PANEL_LINES]; tiles.len().div_ceil(PANEL_TILES) * width];
     bounds.par_chunks_mut(width).with_min_len(4).zip(tiles.par_chunks(PANEL_TILES)).for_each(|(panel, tiles)| {
         let mut least = vec![0.0; width];
@@ -154,8 +181,9 @@ fn pack_bounds(blocks: &[Line], tiles: &[Range<u32>], width: usize) -> Vec<[Line
             if let Some(tile) = tiles.get(slot) {
                 least.fill(1.0);
                 for row in tile.start as usize..tile.end as usize {
-                    for (least, line) in least.iter_mut().zip(&blocks[row / LANES * width..]) {
-                        let entry = line.0[row % LANES];
+                    let (strips, within) = locate(blocks, width, row / LANES);
+                    for (least, strip) in least.iter_mut().zip(strips) {
+                        let entry = strip[within].0[row % LANES];
                         *least = if entry < *least { entry } else { *least };
                     }
                 }

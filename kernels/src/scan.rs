@@ -269,16 +269,16 @@ struct Visit<'a> {
 impl Visit<'_> {
     #[inline(always)]
     fn tile<L: Lanes>(&mut self, lanes: L, tile: usize) {
-        let (rows, width) = (&self.packed.tiles[tile], self.packed.span.len());
+        let rows = &self.packed.tiles[tile];
         let blocks = (rows.start as usize / LANES).max(self.next_block)..(rows.end as usize).div_ceil(LANES);
         self.next_block = blocks.end;
         for block in blocks {
-            let lines = &self.packed.blocks[block * width..][..width];
+            let lines = self.packed.block(block);
             let mut sums = [lanes.splat(0.0); CHAINS];
             for terms in self.query.terms.as_chunks::<CHAINS>().0 {
                 for chain in 0..CHAINS {
                     let Term { column, weight } = terms[chain];
-                    sums[chain] = lanes.mul_add(lanes.splat(weight), lanes.load(&lines[column as usize]), sums[chain]);
+                    sums[chain] = lanes.mul_add(lanes.splat(weight), lanes.load(lines(column as usize)), sums[chain]);
                 }
             }
             let products = lanes.add(lanes.add(sums[0], sums[1]), lanes.add(sums[2], sums[3]));

@@ -100,6 +100,22 @@ impl Isa {
         }
     }
 
+    /// Calls `work`, compiled for this instruction set, so that its plain loops get the widest
+    /// vectors. That reaches only what is inlined: mark the closure and its callees `#[inline(always)]`.
+    #[inline]
+    pub fn vectorize<T>(self, work: impl FnOnce() -> T) -> T {
+        struct Plain<F>(F);
+        impl<T, F: FnOnce() -> T> Kernel for Plain<F> {
+            type Output = T;
+
+            #[inline(always)]
+            fn run<L: Lanes>(self, _: L) -> T {
+                (self.0)()
+            }
+        }
+        self.run(Plain(work))
+    }
+
     #[inline]
     pub(crate) fn run<K: Kernel>(self, kernel: K) -> K::Output {
         match self.0 {
