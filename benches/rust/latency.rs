@@ -10,7 +10,7 @@ use std::time::Instant;
 
 use skyplumb_ingest::{ReadOptions, read_workload};
 use skyplumb_oracle_build::IlpEngine;
-use skyplumb_oracle_core::{Engine, Isa, Oracle, ScanEngine};
+use skyplumb_oracle_core::{Engine, Isa, Oracle, ScanEngine, SearchEngine, SearchOptions};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -23,6 +23,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let ilp = Arc::new(IlpEngine::new(oracle.scenario()));
     let engine: Arc<dyn Engine> = match engine.as_str() {
         "scan" => Arc::new(ScanEngine::new(&oracle, Isa::best(), ilp)?),
+        "search" => Arc::new(SearchEngine::new(oracle.scenario(), SearchOptions::default())?),
         other => return Err(format!("no engine is called {other}").into()),
     };
 

@@ -77,7 +77,7 @@ impl Progress {
         let log = self.last_logged.as_ref().and_then(|last| last.lock().ok());
         if let Some(mut last) = log.filter(|last| last.elapsed() >= LOG_INTERVAL) {
             *last = Instant::now();
-            let percent = 100 * done / self.bar.length().unwrap_or(1).max(1);
+            let percent = (100 * done / self.bar.length().unwrap_or(1).max(1)).min(100);
             say("", format!("{percent:>3}% {message}, {} left", HumanDuration(self.bar.eta())));
         }
         self.bar.set_message(message);

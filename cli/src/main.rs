@@ -2,6 +2,7 @@
 
 mod commands;
 mod console;
+mod engines;
 mod options;
 mod output;
 
@@ -13,7 +14,7 @@ use std::sync::Mutex;
 use clap::{Parser, Subcommand};
 use skyplumb_oracle_core::{Error, Result};
 
-use crate::commands::{build, inspect, place, prices};
+use crate::commands::{build, inspect, merge, place, prices, verify};
 
 const MAX_THREADS: usize = 1024;
 
@@ -38,7 +39,11 @@ enum Command {
     Place(place::Args),
     /// Turn prices and constraints into an oracle file
     Build(build::Args),
-    /// Check an oracle file and describe it
+    /// Join the shards of a split build
+    Merge(merge::Args),
+    /// Check an oracle's answers against an independent engine, on random workloads
+    Verify(verify::Args),
+    /// Describe an oracle file, and check that it is whole
     Inspect(inspect::Args),
     /// List, show and import price snapshots
     #[command(subcommand)]
@@ -69,6 +74,8 @@ fn run(cli: Cli) -> Result<()> {
     match cli.command {
         Command::Place(args) => place::run(&args),
         Command::Build(args) => build::run(&args),
+        Command::Merge(args) => merge::run(&args),
+        Command::Verify(args) => verify::run(&args),
         Command::Inspect(args) => inspect::run(&args),
         Command::Prices(command) => prices::run(&command),
     }

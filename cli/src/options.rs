@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
 use skyplumb_ingest::{DecimalMark, Encoding, Loaded, ReadOptions, read_latencies, read_snapshot};
-use skyplumb_oracle_core::{Distinct, Globs, Replicas, Result, Scenario, ScenarioSpec, Slo, Snapshot};
+use skyplumb_oracle_core::{Distinct, Globs, Limits, Replicas, Result, Scenario, ScenarioSpec, Slo, Snapshot};
 
 use crate::console;
 
@@ -89,6 +89,28 @@ impl ScenarioArgs {
             spec.latencies = warned(read_latencies(path, &read.options())?);
         }
         Scenario::new(snapshot, &spec).inspect(|scenario| console::warn(scenario.warnings()))
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Limits (for this query; they need no rebuild)")]
+pub(crate) struct LimitArgs {
+    /// Keep no copy in these stores or regions
+    #[arg(long, value_name = "GLOBS")]
+    exclude: Vec<Globs>,
+    /// Keep copies in these stores or regions alone
+    #[arg(long, value_name = "GLOBS")]
+    only: Option<Globs>,
+    /// Keep a copy of every object in each of these stores
+    #[arg(long, value_name = "STORES", value_delimiter = ',')]
+    pin: Vec<String>,
+}
+
+impl LimitArgs {
+    pub(crate) fn limits(&self) -> Limits {
+        let mut limits = Limits::default();
+        (limits.exclude, limits.only, limits.pin) = (self.exclude.clone(), self.only.clone(), self.pin.clone());
+        limits
     }
 }
 

@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use rayon::prelude::*;
-use skyplumb_oracle_core::{BuildRecord, Bytes, Prune, Result, Scenario};
+use skyplumb_oracle_core::{BuildRecord, Bytes, Error, Prune, Result, Scenario, Shard};
 
 use crate::estimate::{estimate_with, too_large};
 use crate::plane_set::{Kept, PlaneSet, plane_bytes};
@@ -23,11 +23,13 @@ pub struct BuildOptions {
     pub prune: Prune,
     /// A scenario whose file would be larger is refused. The default is 8 GiB.
     pub max_size: Bytes,
+    /// Build only this part, for a [`Merger`](crate::Merger) to join with the others.
+    pub shard: Option<Shard>,
 }
 
 impl Default for BuildOptions {
     fn default() -> Self {
-        Self { prune: Prune::default(), max_size: Bytes(8.0 * Bytes::GB.0) }
+        Self { prune: Prune::default(), max_size: Bytes(8.0 * Bytes::GB.0), shard: None }
     }
 }
 
@@ -73,20 +75,22 @@ pub fn build(scenario: &Scenario, options: &BuildOptions, report: &(dyn Fn(&Prog
         let size = Bytes(advance(Progress::default()).planes as f64 * plane_bytes(scenario));
         if size > options.max_size { Err(too_large(scenario, &format!("has reached {size}"), options)) } else { Ok(()) }
     };
+    // Groups are dealt out in turn, since neighbours are about equally hard.
+    let mut turns = options.shard.map(|shard| (1..=shard.count()).cycle().map(move |turn| turn == shard.number()));
     choices.for_each_group(&mut |group| {
-        waiting.push(group.clone());
+        if turns.as_mut().and_then(Iterator::next).unwrap_or(true) {
+            waiting.push(group.clone());
+        }
         if waiting.len() < GROUPS_PER_THREAD * rayon::current_num_threads() { Ok(()) } else { work_off(&mut waiting) }
     })?;
     work_off(&mut waiting)?;
 
     let mut record = BuildRecord::default();
     record.candidates = advance(Progress::default()).candidates;
-    record.prune = Some(options.prune);
-    if record.candidates == 0 {
+    (record.prune, record.shard) = (Some(options.prune), options.shard);
+    if record.candidates == 0 && options.shard.is_none() {
         let advice = "raise --replicas, or relax --slo or --distinct";
-        return Err(skyplumb_oracle_core::Error::Infeasible(format!(
-            "no write choice has a copy within the SLOs of every region; {advice}"
-        )));
+        return Err(Error::Infeasible(format!("no write choice has a copy within the SLOs of every region; {advice}")));
     }
     Ok(PlaneSet { scenario: scenario.clone(), record, groups: kept })
 }

@@ -22,7 +22,7 @@ const PRUNED_SAMPLE: usize = 100;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Estimate {
-    /// The exact number of write choices, SLOs aside.
+    /// The number of write choices, SLOs aside: exact for a whole build, an even share for a shard.
     pub write_choices: u64,
     /// About how many candidates they have.
     pub candidates: u64,
@@ -36,15 +36,21 @@ pub fn estimate(scenario: &Scenario, options: &BuildOptions) -> Result<Estimate>
 }
 
 pub(crate) fn estimate_with(rates: &Rates<'_>, choices: &WriteChoices<'_>, options: &BuildOptions) -> Result<Estimate> {
+    if rates.scenario.is_limited() {
+        return Err(Error::Input(
+            "limits belong to a query and not to an oracle; build from the scenario without them".into(),
+        ));
+    }
     let census = Census::new(rates.scenario, choices);
-    let total: f64 = census.by_copies().map(|(_, count)| count).sum();
+    let whole: f64 = census.by_copies().map(|(_, count)| count).sum();
+    let total = whole / options.shard.map_or(1.0, |shard| f64::from(shard.count()));
     if total > MAX_WRITE_CHOICES {
         let problem =
             format!("the scenario has {total:.1e} write choices, and a build can take {MAX_WRITE_CHOICES:.0e}");
         return Err(Error::TooLarge(format!("{problem}; {}", advice(rates.scenario))));
     }
     let mut rng = ChaCha8Rng::seed_from_u64(0);
-    let sample: Vec<_> = (0..SAMPLE).map(|_| census.draw(total, &mut rng)).collect();
+    let sample: Vec<_> = (0..SAMPLE).map(|_| census.draw(whole, &mut rng)).collect();
     let planes = |sample: &[Vec<StoreId>], prune| {
         let worker = || (ReadChoices::default(), Pruner::new(rates, prune));
         let counts = sample.par_iter().map_init(worker, |(reads, pruner), stores| {
@@ -64,7 +70,7 @@ pub(crate) fn estimate_with(rates: &Rates<'_>, choices: &WriteChoices<'_>, optio
             return Err(too_large(rates.scenario, &format!("would hold about {planes:.1e} planes in {size}"), options));
         }
     }
-    Ok(Estimate { write_choices: total as u64, candidates: candidates as u64, unpruned_size })
+    Ok(Estimate { write_choices: total.ceil() as u64, candidates: candidates as u64, unpruned_size })
 }
 
 pub(crate) fn too_large(scenario: &Scenario, size: &str, options: &BuildOptions) -> Error {
@@ -77,7 +83,8 @@ pub(crate) fn too_large(scenario: &Scenario, size: &str, options: &BuildOptions)
 
 fn advice(scenario: &Scenario) -> String {
     format!(
-        "planes grow as stores to the power of copies, so lower --replicas (now {}), or narrow --stores (now {}) or --regions (now {})",
+        "planes grow as stores to the power of copies, so lower --replicas (now {}), or narrow --stores (now {}) or --regions (now {}); \
+         or use --no-planes, which answers just as exactly at any size",
         scenario.replicas(),
         scenario.stores().len(),
         scenario.regions().len()

@@ -99,7 +99,8 @@ impl IlpEngine {
         let units = |cost: f64| (cost / bound).min(CAP) * BOUND_UNITS;
         let (mut variables, mut objective, mut constraints) =
             (ProblemVariables::new(), Expression::default(), Vec::new());
-        let keep: Vec<Variable> = costs.hold.iter().map(|_| variables.add(variable().binary())).collect();
+        let choice = |store| variable().integer().clamp(scenario.pinned().contains(&store), scenario.may_use(store));
+        let keep: Vec<Variable> = scenario.store_ids().map(|store| variables.add(choice(store))).collect();
         let kept =
             |stores: &mut dyn Iterator<Item = StoreId>| stores.map(|store| keep[store.index()]).sum::<Expression>();
         keep.iter().zip(&costs.hold).for_each(|(&keep, &cost)| objective.add_mul(units(cost), keep));

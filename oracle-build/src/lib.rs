@@ -15,13 +15,17 @@
 mod build;
 mod estimate;
 mod ilp;
+mod merge;
 mod plane_set;
 mod prune;
 mod rates;
 mod read_choices;
+mod verify;
 mod write_choices;
 
 pub use build::{BuildOptions, Progress, build};
 pub use estimate::{Estimate, estimate};
 pub use ilp::IlpEngine;
+pub use merge::Merger;
 pub use plane_set::PlaneSet;
+pub use verify::{Verification, verify};

@@ -46,6 +46,11 @@ pub struct PlaneSet {
 }
 
 impl PlaneSet {
+    /// No planes at all: the file holds the scenario alone, and serves the search engine.
+    pub fn empty(scenario: &Scenario) -> Self {
+        Self { scenario: scenario.clone(), record: BuildRecord::default(), groups: Vec::new() }
+    }
+
     /// The number of planes.
     pub fn plane_count(&self) -> usize {
         self.groups.iter().map(Kept::len).sum()

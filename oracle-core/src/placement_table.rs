@@ -15,6 +15,16 @@ use crate::scenario::Scenario;
 use crate::units::Usd;
 use crate::workload::Workload;
 
+/// The columns that a [`PlacementTable`] has only on request.
+#[derive(Clone, Copy, Debug, Default)]
+#[non_exhaustive]
+pub struct TableOptions {
+    /// `engine`: the name of the engine that answered.
+    pub engine: bool,
+    /// `gap`: [`Answer::gap`](crate::Answer::gap).
+    pub gap: bool,
+}
+
 /// Turns placements into record batches.
 ///
 /// The columns are `object`, `monthly_usd`, `stores` (joined by `+`), `reads` (`region=store` for
@@ -23,19 +33,20 @@ use crate::workload::Workload;
 pub struct PlacementTable {
     scenario: Scenario,
     schema: SchemaRef,
-    show_engine: bool,
+    options: TableOptions,
 }
 
 impl PlacementTable {
-    /// The table for placements in `scenario`. `show_engine` adds the column `engine`.
-    pub fn new(scenario: &Scenario, show_engine: bool) -> Self {
+    /// The table for placements in `scenario`.
+    pub fn new(scenario: &Scenario, options: TableOptions) -> Self {
         let (text, usd) =
             (|name| Field::new(name, DataType::Utf8, false), |name| Field::new(name, DataType::Float64, false));
         let mut fields = vec![text("object"), usd("monthly_usd"), text("stores"), text("reads")];
         fields.extend(["storage_usd", "requests_usd", "transfer_usd", "retrieval_usd"].map(usd));
-        fields.extend(show_engine.then(|| text("engine")));
+        fields.extend(options.engine.then(|| text("engine")));
+        fields.extend(options.gap.then(|| usd("gap")));
         let metadata = HashMap::from([("skyplumb.price_date".to_owned(), scenario.price_date().to_owned())]);
-        Self { scenario: scenario.clone(), schema: Arc::new(Schema::new_with_metadata(fields, metadata)), show_engine }
+        Self { scenario: scenario.clone(), schema: Arc::new(Schema::new_with_metadata(fields, metadata)), options }
     }
 
     /// The columns.
@@ -78,8 +89,11 @@ impl PlacementTable {
             usd(|cost| cost.transfer),
             usd(|cost| cost.retrieval),
         ]);
-        if self.show_engine {
+        if self.options.engine {
             columns.push(Arc::new(StringArray::from_iter_values(placements.iter().map(|p| p.answer.engine))));
+        }
+        if self.options.gap {
+            columns.push(Arc::new(Float64Array::from_iter_values(placements.iter().map(|p| p.answer.gap))));
         }
         RecordBatch::try_new(self.schema(), columns)
             .map_err(|e| Error::Engine(format!("cannot lay out the placements: {e}")))

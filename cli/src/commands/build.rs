@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use skyplumb_oracle_build::{BuildOptions, PlaneSet, build, estimate};
-use skyplumb_oracle_core::{Bytes, Error, OutputFile, Prune, Result, Scenario};
+use skyplumb_oracle_core::{Bytes, Error, OutputFile, Prune, Result, Scenario, Shard};
 
 use crate::console::{self, Progress, count};
 use crate::options::{ReadArgs, ScenarioArgs};
@@ -12,7 +12,9 @@ use crate::options::{ReadArgs, ScenarioArgs};
 const EXAMPLES: &str = "\
 Examples:
   skyplumb build --regions 'aws:eu-*' --replicas 2 -o europe.oracle
-  skyplumb build --regions 'aws:us-*' --allow single-zone,restore -o us.oracle";
+  skyplumb build --regions 'aws:us-*' --allow single-zone,restore -o us.oracle
+  skyplumb build --replicas 2..5 --no-planes -o world.oracle
+  skyplumb build --replicas 3 --shard 2/8 -o part-2.oracle";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -23,6 +25,12 @@ pub(crate) struct Args {
     /// How hard to try to drop planes that never win: none, dominance or lp. All give the same costs
     #[arg(long, value_name = "LEVEL", default_value_t)]
     prune: Prune,
+    /// Write the scenario alone, at once and at any size. The search engine answers from it
+    #[arg(long, conflicts_with_all = ["prune", "shard", "max_size"])]
+    no_planes: bool,
+    /// Build one of N parts, for `merge` to join. Count from 1 to N, or from 0 to N-1
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
     /// Refuse a scenario whose file would be larger than this
     #[arg(long, value_name = "SIZE", default_value_t = BuildOptions::default().max_size)]
     max_size: Bytes,
@@ -37,8 +45,9 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     // Opened first, so that a bad path fails before the work and not after it.
     let mut file = OutputFile::create(&args.output)?;
     let mut options = BuildOptions::default();
-    (options.prune, options.max_size) = (args.prune, args.max_size);
-    build_planes(&scenario, &options)?.write(&mut file).map_err(|e| Error::writing(&args.output, e))?;
+    (options.prune, options.max_size, options.shard) = (args.prune, args.max_size, args.shard);
+    let planes = if args.no_planes { PlaneSet::empty(&scenario) } else { build_planes(&scenario, &options)? };
+    planes.write(&mut file).map_err(|e| Error::writing(&args.output, e))?;
     file.commit()?;
     console::note(format!("wrote {}, on prices of {}", args.output.display(), scenario.price_date()));
     Ok(())

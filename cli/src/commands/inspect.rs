@@ -38,6 +38,7 @@ fn describe(oracle: &Oracle) -> Value {
         "planes": oracle.plane_count(),
         "candidates": record.candidates,
         "prune": record.prune,
+        "shard": record.shard,
         "columns": oracle.layout().width(),
         "min_replicas": scenario.replicas().min,
         "max_replicas": scenario.replicas().max,

@@ -2,5 +2,7 @@
 
 pub(crate) mod build;
 pub(crate) mod inspect;
+pub(crate) mod merge;
 pub(crate) mod place;
 pub(crate) mod prices;
+pub(crate) mod verify;

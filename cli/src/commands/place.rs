@@ -1,17 +1,14 @@
 //! `skyplumb place`
 
 use std::path::PathBuf;
-use std::sync::Arc;
 
-use clap::ValueEnum;
 use rayon::prelude::*;
 use skyplumb_ingest::read_workload;
-use skyplumb_oracle_build::{BuildOptions, IlpEngine};
-use skyplumb_oracle_core::{Engine, Error, Isa, Oracle, PlacementTable, Prune, Result, ScanEngine, Scenario, Workload};
+use skyplumb_oracle_core::{Engine, Oracle, Placement, PlacementTable, Result, Scenario, TableOptions, Workload};
 
-use super::build::build_planes;
 use crate::console::{self, count};
-use crate::options::{ReadArgs, ScenarioArgs, warned};
+use crate::engines::EngineArgs;
+use crate::options::{LimitArgs, ReadArgs, ScenarioArgs, warned};
 use crate::output::{Encoded, OutputArgs, TableWriter, dollars};
 
 /// Objects placed for each thread before their rows are written. It bounds the memory for output.
@@ -21,20 +18,10 @@ const PIECE_ROWS: usize = 480;
 
 const EXAMPLES: &str = "\
 Examples:
-  skyplumb place workload.csv --replicas 2
+  skyplumb place workload.csv
+  skyplumb place workload.csv --replicas 2..3 --stores 'aws:*' --only 'aws:eu-*'
   skyplumb place workload.parquet --oracle europe.oracle -o placements.parquet
   zcat workload.csv.gz | skyplumb place - --format csv";
-
-#[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
-enum EngineName {
-    /// The fastest exact engine
-    #[default]
-    Auto,
-    /// Scan the cost planes, on SIMD
-    Scan,
-    /// One integer program for each object: the slow baseline
-    Ilp,
-}
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -44,15 +31,13 @@ pub(crate) struct Args {
     /// Oracle file to answer from, in place of a scenario
     #[arg(long, value_name = "FILE", conflicts_with = "scenario")]
     oracle: Option<PathBuf>,
-    /// How to find the placements. All engines give the same costs
-    #[arg(long, value_enum, ignore_case = true, default_value_t)]
-    engine: EngineName,
-    /// Instruction set: avx512, avx2, neon or portable [default: the best that the CPU has]
-    #[arg(long, value_name = "NAME", value_parser = isa)]
-    isa: Option<Isa>,
     /// Add a column that names the engine that answered
     #[arg(long)]
     show_engine: bool,
+    #[command(flatten)]
+    limits: LimitArgs,
+    #[command(flatten)]
+    engine: EngineArgs,
     #[command(flatten)]
     output: OutputArgs,
     #[command(flatten)]
@@ -61,26 +46,29 @@ pub(crate) struct Args {
     read: ReadArgs,
 }
 
-fn isa(name: &str) -> Result<Isa> {
-    let offered = || Isa::available().map(Isa::name).collect::<Vec<_>>().join(", ");
-    Isa::available()
-        .find(|isa| isa.name().eq_ignore_ascii_case(name))
-        .ok_or_else(|| Error::Input(format!("this CPU offers {}", offered())))
-}
-
 pub(crate) fn run(args: &Args) -> Result<()> {
     let output = args.output.open()?;
     let oracle = args.oracle.as_ref().map(Oracle::open).transpose()?;
+    oracle.iter().try_for_each(Oracle::check_whole)?;
     let (scenario, workload) = load(args, oracle.as_ref())?;
-    let engine = engine(args, &scenario, oracle)?;
-    let table = PlacementTable::new(&scenario, args.show_engine);
+    let engine = args.engine.engine(&scenario, oracle.as_ref(), &args.limits.limits())?;
+    let mut columns = TableOptions::default();
+    (columns.engine, columns.gap) = (args.show_engine, args.engine.reports_gaps());
+    let table = PlacementTable::new(&scenario, columns);
     let mut writer = output.table(table.schema())?;
-    let total = write_placements(engine.as_ref(), &workload, &table, &mut writer)?;
+    let Totals { usd, unproved, widest_gap } = write_placements(engine.as_ref(), &workload, &table, &mut writer)?;
     writer.finish()?;
+    if unproved > 0 {
+        let objects = count(unproved, "object");
+        console::warn(&[format!(
+            "{objects} passed the work limit unproved; the optimum may be up to {:.3}% lower (see the column gap)",
+            widest_gap * 100.0
+        )]);
+    }
     console::note(format!(
         "{}: ${} a month, at prices of {}",
         count(workload.len(), "object"),
-        dollars(total),
+        dollars(usd),
         scenario.price_date()
     ));
     Ok(())
@@ -105,30 +93,34 @@ fn load(args: &Args, oracle: Option<&Oracle>) -> Result<(Scenario, Workload)> {
     Ok((scenario, workload))
 }
 
-fn engine(args: &Args, scenario: &Scenario, oracle: Option<Oracle>) -> Result<Arc<dyn Engine>> {
-    let ilp = Arc::new(IlpEngine::new(scenario));
-    if args.engine == EngineName::Ilp {
-        return Ok(ilp);
-    }
-    let mut options = BuildOptions::default();
-    options.prune = Prune::Dominance;
-    let oracle = oracle.map_or_else(|| build_planes(scenario, &options)?.to_oracle(), Ok)?;
-    Ok(Arc::new(ScanEngine::new(&oracle, args.isa.unwrap_or_else(Isa::best), ilp)?))
+#[derive(Default)]
+struct Totals {
+    usd: f64,
+    unproved: u64,
+    widest_gap: f64,
 }
 
-/// Places a window of objects while the one before it is written, and returns the total cost.
+impl Totals {
+    fn add(&mut self, placement: &Placement) {
+        self.usd += placement.cost.total().0;
+        self.unproved += u64::from(placement.answer.gap > 0.0);
+        self.widest_gap = self.widest_gap.max(placement.answer.gap);
+    }
+}
+
+/// Places a window of objects while the one before it is written.
 fn write_placements(
     engine: &dyn Engine,
     workload: &Workload,
     table: &PlacementTable,
     writer: &mut TableWriter,
-) -> Result<f64> {
+) -> Result<Totals> {
     let (window, encoder) = (WINDOW_PER_THREAD * rayon::current_num_threads(), writer.encoder());
-    let (mut total, mut ready) = (0.0, Vec::new());
+    let (mut totals, mut ready) = (Totals::default(), Vec::new());
     for start in (0..workload.len()).step_by(window) {
         let place = || -> Result<Vec<Encoded>> {
             let placements = engine.place_range(workload, start..workload.len().min(start + window))?;
-            placements.iter().for_each(|placement| total += placement.cost.total().0);
+            placements.iter().for_each(|placement| totals.add(placement));
             let pieces = placements.par_chunks(PIECE_ROWS).enumerate();
             pieces
                 .map(|(piece, rows)| Ok(encoder.encode(table.batch(workload, start + piece * PIECE_ROWS, rows)?)))
@@ -137,5 +129,5 @@ fn write_placements(
         let (written, placed) = rayon::join(|| writer.write(ready), place);
         ready = written.and(placed)?;
     }
-    writer.write(ready).map(|()| total)
+    writer.write(ready).map(|()| totals)
 }

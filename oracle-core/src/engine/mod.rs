@@ -1,11 +1,15 @@
 //! Engines find each object's cheapest write choice; the cost model then prices it.
 
+mod auto;
 mod scan;
+mod search;
 
 use std::ops::Range;
 
+pub use auto::AutoEngine;
 use rayon::prelude::*;
 pub use scan::ScanEngine;
+pub use search::{SearchEngine, SearchOptions};
 
 use crate::choice::WriteChoice;
 use crate::cost::Cost;
@@ -27,12 +31,15 @@ pub struct Answer {
     pub stores: WriteChoice,
     /// The name of the engine that found them.
     pub engine: &'static str,
+    /// Zero if the stores are proved to be the cheapest. Otherwise the optimum may be lower by up
+    /// to this share of their cost: only a search with no fallback ever says so.
+    pub gap: f64,
 }
 
 impl Answer {
     /// A write choice that `engine` has proved to be the cheapest.
     pub fn optimal(stores: WriteChoice, engine: &'static str) -> Self {
-        Self { stores, engine }
+        Self { stores, engine, gap: 0.0 }
     }
 }
 
@@ -48,7 +55,7 @@ pub struct Placement {
 
 /// A way to find the cheapest valid write choice.
 ///
-/// An engine is exact: no valid choice is cheaper than its answer by more than 1e-9 of the cost.
+/// An engine is exact unless it reports a gap: no valid choice is cheaper than its answer by more than 1e-9 of the cost.
 /// Its answer for an object depends on nothing but that object, so not on batches or threads.
 pub trait Engine: Send + Sync {
     /// The scenario that the engine answers for.

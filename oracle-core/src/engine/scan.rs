@@ -38,11 +38,15 @@ pub struct ScanEngine {
 impl ScanEngine {
     /// Packs the planes of `oracle` for `isa`. Planes cover whole-object reads, so `fallback`, an
     /// engine for the same scenario, answers the objects that are read in part.
+    ///
+    /// The [`Limits`](crate::Limits) of the fallback's scenario apply. A winning plane that keeps to
+    /// them is still the optimum; where it does not, the fallback answers.
     pub fn new(oracle: &Oracle, isa: Isa, fallback: Arc<dyn Engine>) -> Result<Self> {
+        oracle.check_whole()?;
         if oracle.plane_count() == 0 {
             bad_input!("the oracle has no planes to scan; choose another engine, or build it with planes");
         }
-        if fallback.scenario() != oracle.scenario() {
+        if !fallback.scenario().shares_definition(oracle.scenario()) {
             bad_input!("the fallback engine answers for another scenario than the oracle");
         }
         // Planes whose copies lie in the same regions share most prices, so their bound is tight.
@@ -71,10 +75,9 @@ impl Engine for ScanEngine {
 
         let mut winners = winners.into_iter();
         for (object, covered) in objects.iter().zip(covered) {
-            match covered.then(|| winners.next()).flatten() {
-                Some(plane) => {
-                    answers.push(Answer::optimal(self.oracle.candidate(plane).stores.iter().copied().collect(), "scan"))
-                }
+            let winner = covered.then(|| winners.next()).flatten().map(|plane| self.oracle.candidate(plane).stores);
+            match winner.filter(|stores| !self.scenario().is_limited() || self.scenario().admits(stores)) {
+                Some(stores) => answers.push(Answer::optimal(stores.iter().copied().collect(), "scan")),
                 None => self.fallback.answer(std::slice::from_ref(object), answers)?,
             }
         }

@@ -53,6 +53,11 @@ impl PlaneLayout {
         self.puts + 1 + 3 * self.scenario.regions().len()
     }
 
+    /// The distinct billing rules, in the order of their columns.
+    pub(crate) fn rules(&self) -> &[BillingRule] {
+        &self.rules
+    }
+
     /// The first column of gets, of GB read and of GB written.
     fn regional(&self) -> [usize; 3] {
         [0, 1, 2].map(|part| self.puts + 1 + part * self.scenario.regions().len())

@@ -4,6 +4,7 @@ mod checksum;
 mod format;
 mod layout;
 mod read;
+mod record;
 mod write;
 
 use std::fs::File;
@@ -12,8 +13,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use arrow_buffer::Buffer;
-pub use format::{BuildRecord, Prune};
 pub use layout::PlaneLayout;
+pub use record::{BuildRecord, Prune, Shard};
 pub use write::write_oracle;
 
 use self::format::BATCH_ROWS;
@@ -104,6 +105,16 @@ impl Oracle {
         &self.0.record
     }
 
+    /// Fails for a shard, whose planes are only some of those that an exact answer needs.
+    pub fn check_whole(&self) -> Result<()> {
+        match self.record().shard {
+            Some(shard) => Err(Error::Input(format!(
+                "the oracle is only shard {shard} of a build; join the shards with `skyplumb merge` first"
+            ))),
+            None => Ok(()),
+        }
+    }
+
     /// What the planes' columns mean.
     pub fn layout(&self) -> &PlaneLayout {
         &self.0.layout
@@ -119,16 +130,24 @@ impl Oracle {
         (0..self.0.len).map(|index| self.candidate(index))
     }
 
+    /// The placement behind the plane at `index`.
+    ///
+    /// # Panics
+    /// If `index` is not below [`plane_count`](Self::plane_count).
     #[inline]
-    pub(crate) fn candidate(&self, index: usize) -> Candidate<'_> {
+    pub fn candidate(&self, index: usize) -> Candidate<'_> {
         let (batch, row, regions) =
             (&self.0.batches[index / BATCH_ROWS], index % BATCH_ROWS, self.scenario().regions().len());
         let reads = bytemuck::cast_slice(&batch.reads[row * regions..][..regions]);
         Candidate::new(batch.stores(row), reads, Bytes(batch.size_from[row]), Bytes(batch.size_to[row]))
     }
 
+    /// The plane at `index`, with the columns of [`layout`](Self::layout).
+    ///
+    /// # Panics
+    /// If `index` is not below [`plane_count`](Self::plane_count).
     #[inline]
-    pub(crate) fn plane(&self, index: usize) -> &[f64] {
+    pub fn plane(&self, index: usize) -> &[f64] {
         let width = self.0.layout.width();
         &self.0.batches[index / BATCH_ROWS].planes[index % BATCH_ROWS * width..][..width]
     }

@@ -9,8 +9,8 @@ use arrow_ipc::writer::FileWriter;
 use arrow_schema::{ArrowError, DataType, SchemaRef};
 
 use super::checksum::Sealer;
-use super::format::{self, BATCH_ROWS, BuildRecord, item};
-use super::{Candidate, PlaneLayout};
+use super::format::{self, BATCH_ROWS, item};
+use super::{BuildRecord, Candidate, PlaneLayout};
 use crate::scenario::Scenario;
 
 /// Writes the oracle file of `candidates` to `sink`, which must be empty.
@@ -23,6 +23,9 @@ pub fn write_oracle<'a>(
     record: &BuildRecord,
     candidates: impl IntoIterator<Item = Candidate<'a>>,
 ) -> io::Result<()> {
+    if scenario.is_limited() {
+        return Err(io::Error::new(io::ErrorKind::InvalidInput, "an oracle file cannot hold a query's limits"));
+    }
     let layout = PlaneLayout::new(scenario);
     let schema = Arc::new(format::schema(scenario, &layout, record)?);
     let mut writer = FileWriter::try_new(Sealer::new(sink), &schema).map_err(to_io)?;

@@ -4,6 +4,7 @@ mod constraints;
 mod definition;
 mod feasibility;
 mod latency;
+mod limits;
 mod spec;
 
 use std::collections::HashMap;
@@ -12,10 +13,12 @@ use std::sync::Arc;
 pub use constraints::{Distinct, Replicas};
 pub(crate) use definition::Definition;
 pub use latency::{Latencies, Slo};
+pub use limits::Limits;
 pub use spec::ScenarioSpec;
 
-use crate::choice::MAX_COPIES;
-use crate::error::{Error, Result};
+use self::limits::Narrowing;
+use crate::choice::WriteChoice;
+use crate::error::Result;
 use crate::prices::{Snapshot, Source, Store};
 use crate::units::{RegionId, StoreId};
 
@@ -47,6 +50,8 @@ struct Tables {
 #[derive(Clone, Debug)]
 pub struct Scenario {
     tables: Arc<Tables>,
+    narrowing: Arc<Narrowing>,
+    known_valid: Option<WriteChoice>,
 }
 
 impl Scenario {
@@ -79,13 +84,23 @@ impl Scenario {
         let domains = number(stores.iter().map(|store| distinct.domain_of(store)));
         let domain_count = domains.iter().max().map_or(0, |&last| usize::from(last) + 1);
         let copies = Replicas { min: replicas.min, max: replicas.max.min(domain_count).max(replicas.min) };
-        let scenario = Self { tables: Arc::new(Tables { definition, paths, sites, domains, copies, warnings }) };
-        scenario.check_fault_domains()?;
-        if copies.max > MAX_COPIES {
-            return Err(Error::TooLarge(format!("an object can have at most {MAX_COPIES} copies; lower --replicas")));
-        }
-        scenario.check_slo_cover()?;
+        Self::checked(Arc::new(Tables { definition, paths, sites, domains, copies, warnings }), Narrowing::default())
+    }
+
+    fn checked(tables: Arc<Tables>, narrowing: Narrowing) -> Result<Self> {
+        let mut scenario = Self { tables, narrowing: Arc::new(narrowing), known_valid: None };
+        scenario.known_valid = scenario.find_valid()?;
         Ok(scenario)
+    }
+
+    /// Some write choice that meets every constraint, unless finding one proved too hard.
+    pub(crate) fn known_valid(&self) -> Option<WriteChoice> {
+        self.known_valid
+    }
+
+    /// Whether the two are the same but for their [`Limits`].
+    pub(crate) fn shares_definition(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.tables, &other.tables) || self.definition() == other.definition()
     }
 
     pub(crate) fn definition(&self) -> &Definition {
@@ -179,7 +194,8 @@ impl Scenario {
         let Replicas { min, max } = self.replicas();
         let served = |region| stores.iter().any(|&store| self.within_slo(store, region));
         (min..=max).contains(&stores.len())
-            && stores.iter().all(|store| store.index() < self.stores().len())
+            && stores.iter().all(|&store| store.index() < self.stores().len() && self.may_use(store))
+            && self.pinned().iter().all(|pin| stores.contains(pin))
             && stores.is_sorted_by(|&a, &b| self.domain(a) < self.domain(b))
             && (self.definition().within_slo.is_none() || self.region_ids().all(served))
     }
@@ -193,7 +209,7 @@ impl Scenario {
 
 impl PartialEq for Scenario {
     fn eq(&self, other: &Self) -> bool {
-        self.definition() == other.definition()
+        self.shares_definition(other) && self.narrowing == other.narrowing
     }
 }
 
