@@ -13,7 +13,7 @@ pub(crate) struct Rates<'a> {
     pub(crate) scenario: &'a Scenario,
     pub(crate) regions: usize,
     stores: Vec<Store>,
-    /// `[store * regions + region]`, as is `writes`.
+    /// `[store * regions + region]`, as is `writes`, which ends with zeros for no store.
     reads: Vec<Option<Rate>>,
     writes: Vec<Rate>,
 }
@@ -32,7 +32,10 @@ impl<'a> Rates<'a> {
             regions: scenario.regions().len(),
             stores,
             reads: pairs().map(|(store, region)| scenario.read_rate(store, region).map(rounded)).collect(),
-            writes: pairs().map(|(store, region)| rounded(scenario.write_rate(store, region))).collect(),
+            writes: pairs()
+                .map(|(store, region)| rounded(scenario.write_rate(store, region)))
+                .chain(scenario.region_ids().map(|_| Rate::default()))
+                .collect(),
         }
     }
 
@@ -46,10 +49,10 @@ impl<'a> Rates<'a> {
         &self.reads[store.index() * self.regions..][..self.regions]
     }
 
-    /// What each region pays to write to `store`.
+    /// What each region pays to write to `store`; nothing, for no store.
     #[inline]
-    pub(crate) fn writes(&self, store: StoreId) -> &[Rate] {
-        &self.writes[store.index() * self.regions..][..self.regions]
+    pub(crate) fn writes(&self, store: Option<StoreId>) -> &[Rate] {
+        &self.writes[store.map_or(self.stores.len(), StoreId::index) * self.regions..][..self.regions]
     }
 }
 

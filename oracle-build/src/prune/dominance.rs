@@ -23,7 +23,7 @@ fn dominates(rates: &Rates<'_>, rays: &Rays, candidate: &Candidate<'_>, rival: R
         holds
     };
     for region in 0..rates.regions {
-        let [theirs, own] = rival.writes(rates, region);
+        let (theirs, own) = (rates.writes(rival.with)[region], rates.writes(rival.without)[region]);
         // The rival may serve each region from whichever of its stores suits the proof.
         let mut reads = rival.stores(candidate.stores).filter_map(|store| rates.reads(store)[region]);
         if !no_dearer(rays.excess(theirs, own))

@@ -13,12 +13,17 @@ mod dominance;
 mod lp;
 mod partition;
 mod rays;
+mod reads;
 mod rivals;
+mod scaled;
+mod witness;
 
-use skyplumb_oracle_core::{Candidate, Prune};
+use skyplumb_oracle_core::{Candidate, Isa, Prune};
 
 use self::partition::Partition;
 use self::rays::Rays;
+use self::scaled::Scaled;
+use self::witness::Hunt;
 use crate::rates::Rates;
 
 /// What is known of one candidate.
@@ -46,11 +51,12 @@ pub(crate) struct Pruner<'a> {
     level: Prune,
     rays: Rays,
     partition: Partition,
+    scaled: Scaled,
 }
 
 impl<'a> Pruner<'a> {
     pub(crate) fn new(rates: &'a Rates<'a>, level: Prune) -> Self {
-        Self { rates, level, rays: Rays::new(rates), partition: Partition::default() }
+        Self { rates, level, rays: Rays::new(rates), partition: Partition::default(), scaled: Scaled::default() }
     }
 
     /// Tries the proofs that the level allows, cheapest first.
@@ -65,8 +71,26 @@ impl<'a> Pruner<'a> {
         if self.level == Prune::Dominance {
             return Verdict::Undecided;
         }
-        self.partition.fill(self.rates, &self.rays, candidate);
-        self.partition.strike_hopeless();
-        if self.partition.live().is_empty() { Verdict::Needed } else { lp::eliminate(&self.partition) }
+        let Self { rates, rays, partition, scaled, .. } = self;
+        // These loops fuse and reorder nothing, so every instruction set gives the same bits.
+        let settled = Isa::best().vectorize(
+            #[inline(always)]
+            || {
+                partition.fill(rates, rays, candidate);
+                partition.strike_hopeless();
+                if partition.live().is_empty() {
+                    return Some(Verdict::Needed);
+                }
+                if partition.live().iter().any(|&plane| partition.plane(plane).iter().all(|&excess| excess <= 0.0)) {
+                    return Some(Verdict::Dominated);
+                }
+                scaled.fill(partition);
+                None
+            },
+        );
+        settled.unwrap_or_else(|| match witness::hunt(scaled) {
+            Hunt::Found => Verdict::Needed,
+            Hunt::Missed(rivals) => lp::eliminate(partition, scaled, rivals).unwrap_or(Verdict::Undecided),
+        })
     }
 }

@@ -1,8 +1,9 @@
 //! A candidate's partition: how much more each of its rivals costs on each ray.
 
-use skyplumb_oracle_core::{Candidate, Rate};
+use skyplumb_oracle_core::Candidate;
 
 use super::rays::Rays;
+use super::reads::Reads;
 use super::rivals::{Rival, rivals};
 use crate::rates::{Rates, TOLERANCE};
 
@@ -17,8 +18,9 @@ pub(super) struct Partition {
     excess: Vec<f64>,
     /// The planes that could still be part of a certificate.
     live: Vec<usize>,
-    /// Whether some live plane is cheaper on each ray.
-    undercut: Vec<bool>,
+    /// The lowest excess of a live plane on each ray, or zero.
+    undercut: Vec<f64>,
+    reads: Reads,
 }
 
 impl Partition {
@@ -35,17 +37,15 @@ impl Partition {
     }
 
     /// Gives each rival a plane for its best read choice at each end of the interval.
+    #[inline(always)]
     pub(super) fn fill(&mut self, rates: &Rates<'_>, rays: &Rays, candidate: &Candidate<'_>) {
         self.width = rays.corners() + REGION_RAYS * rates.regions;
         self.excess.clear();
-        let unbeaten = unbeaten_reads(rates, rays);
+        self.reads.measure(rates, rays);
         for rival in rivals(rates, candidate.stores) {
-            // A rival that loses where no store at all could win it back is of no use in a mixture.
-            let matches = |&(region, end): &(usize, usize)| {
-                reads(rates, rays, candidate, rival, region).any(|excess| excess[end] <= 0.0)
-            };
-            if unbeaten.iter().all(matches) && self.push_plane(rates, rays, candidate, rival, 0) {
-                self.push_plane(rates, rays, candidate, rival, 1);
+            self.reads.keep_all_but(candidate.stores, rival.without);
+            if self.reads.can_compete(rival.with) && self.push_plane(rates, rays, rival, 0) {
+                self.push_plane(rates, rays, rival, 1);
             }
         }
         self.live.clear();
@@ -54,37 +54,24 @@ impl Partition {
 
     /// Adds the rival's plane for the read choice that is best at `end`, and returns whether the
     /// other end has a different one.
-    fn push_plane(
-        &mut self,
-        rates: &Rates<'_>,
-        rays: &Rays,
-        candidate: &Candidate<'_>,
-        rival: Rival,
-        end: usize,
-    ) -> bool {
-        let start = self.excess.len();
-        self.excess
-            .extend(rays.storage(rival.with).iter().zip(rays.storage(rival.without)).map(|(theirs, own)| theirs - own));
-        let mut ends_differ = false;
-        for region in 0..rates.regions {
-            let (mut best, mut best_elsewhere) = ([f64::INFINITY; 2], f64::INFINITY);
-            for excess in reads(rates, rays, candidate, rival, region) {
-                if (excess[end], excess[1 - end]) < (best[end], best[1 - end]) {
-                    best = excess;
-                }
-                best_elsewhere = best_elsewhere.min(excess[1 - end]);
-            }
-            if best[0] == f64::INFINITY {
-                self.excess.truncate(start);
-                return false;
-            }
-            ends_differ |= best_elsewhere < best[1 - end];
-            let [theirs, own] = rival.writes(rates, region);
-            self.excess.extend(best);
-            self.excess.extend(rays.excess(theirs, own));
+    #[inline(always)]
+    fn push_plane(&mut self, rates: &Rates<'_>, rays: &Rays, rival: Rival, end: usize) -> bool {
+        let (start, regions) = (self.excess.len(), rates.regions);
+        self.excess.resize(start + self.width, 0.0);
+        let (storage, requests) = self.excess[start..].split_at_mut(rays.corners());
+        for ((excess, theirs), own) in storage.iter_mut().zip(rays.storage(rival.with)).zip(rays.storage(rival.without))
+        {
+            *excess = theirs - own;
+        }
+        let (gets, puts) = requests.split_at_mut(2 * regions);
+        let ends_differ = self.reads.choose(rival.with, end, gets);
+        let (low, high) = puts.split_at_mut(regions);
+        let writes = rates.writes(rival.with).iter().zip(rates.writes(rival.without));
+        for ((low, high), (&theirs, &own)) in low.iter_mut().zip(high).zip(writes) {
+            [*low, *high] = rays.excess(theirs, own);
         }
         // A plane whose requests all cost the same may tie on a whole region of workloads.
-        if self.excess[start + rays.corners()..].iter().all(|&excess| excess == 0.0) {
+        if requests.iter().all(|&excess| excess == 0.0) {
             self.excess.truncate(start);
         }
         ends_differ
@@ -92,23 +79,28 @@ impl Partition {
 
     /// Strikes out each plane that is dearer on a ray where no live plane is cheaper, since no
     /// mixture can make up for it, until there are no more. This settles most candidates.
+    #[inline(always)]
     pub(super) fn strike_hopeless(&mut self) {
-        let Self { width, excess, live, undercut } = self;
+        let Self { width, excess, live, undercut, .. } = self;
         loop {
-            let plane = |at: usize| &excess[at * *width..][..*width];
             undercut.clear();
-            undercut.resize(*width, false);
+            undercut.resize(*width, 0.0);
             for &at in live.iter() {
-                undercut.iter_mut().zip(plane(at)).for_each(|(undercut, &excess)| *undercut |= excess < 0.0);
+                for (lowest, &excess) in undercut.iter_mut().zip(&excess[at * *width..]) {
+                    *lowest = if excess < *lowest { excess } else { *lowest };
+                }
             }
-            let before = live.len();
-            live.retain(|&at| {
-                !plane(at)
-                    .iter()
-                    .zip(&*undercut)
-                    .fold(false, |lost, (&excess, &undercut)| lost | (excess > 0.0) & !undercut)
-            });
-            if live.len() == before {
+            let (before, mut kept) = (live.len(), 0);
+            for slot in 0..before {
+                let mut lost = false;
+                for (&lowest, &excess) in undercut.iter().zip(&excess[live[slot] * *width..]) {
+                    lost |= (excess > 0.0) & (lowest == 0.0);
+                }
+                live[kept] = live[slot];
+                kept += usize::from(!lost);
+            }
+            live.truncate(kept);
+            if kept == before {
                 return;
             }
         }
@@ -124,30 +116,4 @@ impl Partition {
             && mixture.iter().all(|&(_, share)| share > 0.0 && share.is_finite())
             && (0..self.width).all(holds)
     }
-}
-
-/// The excess of reading from each of the rival's stores that is within the region's SLOs.
-#[inline]
-fn reads(
-    rates: &Rates<'_>,
-    rays: &Rays,
-    candidate: &Candidate<'_>,
-    rival: Rival,
-    region: usize,
-) -> impl Iterator<Item = [f64; 2]> {
-    let own = rays.own_reads[region];
-    rival.stores(candidate.stores).filter_map(move |store| Some(rays.excess(rates.reads(store)[region]?, own)))
-}
-
-/// The `(region, end)` of the reads that no store of the scenario serves for less.
-fn unbeaten_reads(rates: &Rates<'_>, rays: &Rays) -> Vec<(usize, usize)> {
-    let beaten = |region: usize, end: usize, own: Rate| {
-        rates
-            .scenario
-            .store_ids()
-            .filter_map(|store| rates.reads(store)[region])
-            .any(|rate| rays.excess(rate, own)[end] < 0.0)
-    };
-    let all = [1, 0].into_iter().flat_map(|end| (0..rates.regions).map(move |region| (region, end)));
-    all.filter(|&(region, end)| !beaten(region, end, rays.own_reads[region])).collect()
 }

@@ -76,11 +76,13 @@ impl Rays {
     ///
     /// Prices are subtracted before they are weighted, so a small difference in one survives a
     /// large, equal other. Where two lines cross at an end, the result is exactly zero.
-    #[inline]
+    #[inline(always)]
     pub(super) fn excess(&self, rate: Rate, own: Rate) -> [f64; 2] {
-        self.ends.map(|(requests, gb)| {
-            let (fixed, moved) = (requests * (rate.per_request - own.per_request), gb * (rate.per_gb - own.per_gb));
+        let (per_request, per_gb) = (rate.per_request - own.per_request, rate.per_gb - own.per_gb);
+        let at = |(requests, gb): (f64, f64)| {
+            let (fixed, moved) = (requests * per_request, gb * per_gb);
             if (fixed + moved).abs() <= TOLERANCE * fixed.abs() { 0.0 } else { fixed + moved }
-        })
+        };
+        [at(self.ends[0]), at(self.ends[1])]
     }
 }

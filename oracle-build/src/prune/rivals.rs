@@ -1,6 +1,6 @@
 //! A candidate's rivals: the write choices with one store swapped, added or taken out.
 
-use skyplumb_oracle_core::{Rate, StoreId};
+use skyplumb_oracle_core::StoreId;
 
 use crate::rates::Rates;
 
@@ -16,12 +16,6 @@ impl Rival {
     #[inline]
     pub(super) fn stores(self, own: &[StoreId]) -> impl Iterator<Item = StoreId> {
         own.iter().copied().filter(move |&store| Some(store) != self.without).chain(self.with)
-    }
-
-    /// What `region` pays to write to the store that comes, and to the one that goes.
-    #[inline]
-    pub(super) fn writes(self, rates: &Rates<'_>, region: usize) -> [Rate; 2] {
-        [self.with, self.without].map(|store| store.map_or(Rate::default(), |store| rates.writes(store)[region]))
     }
 
     /// Whether the rival comes before the candidate in a fixed order of all write choices.
