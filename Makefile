@@ -10,7 +10,7 @@ TABLES ?= ../shared/data/skypie-2023
 # Settings that pin OpenBLAS to old kernels would slow numpy, and flatter us.
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/python
 
-.PHONY: demo build setup lint test test-install test-cpus bench-tools bench-scan
+.PHONY: demo build setup lint test test-install test-cpus bench-tools bench-scan bench-search bench-scale bench-baselines
 
 demo: build
 	$(SKYPLUMB) build --regions 'aws:us-*,aws:eu-west-1,aws:ap-northeast-1' -o $(TARGET)/demo.oracle
@@ -48,3 +48,6 @@ bench-tools: build
 bench-scan: bench-tools
 	cargo build --release $(CANDLE_FLAGS)
 	$(BENCH) benches/scan.py $(TABLES)
+
+bench-search bench-scale bench-baselines: bench-%: bench-tools
+	$(BENCH) benches/$*.py $(TABLES)

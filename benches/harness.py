@@ -20,7 +20,7 @@ from families import Floats
 ROOT = Path(__file__).resolve().parent.parent
 TARGET = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target"))
 WORK = TARGET / "bench"
-REGIONS = {"C3": "aws:*", "C5": "aws:*,azure:*", "C6": "*"}
+REGIONS = {"C2": "aws:eu-*", "C3": "aws:*", "C5": "aws:*,azure:*", "C6": "*"}
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,17 @@ def run(*command: object, env: dict[str, str] | None = None) -> Finished:
     if done.returncode:
         sys.exit(f"{' '.join(map(str, command))} failed:\n{done.stderr}")
     return Finished(time.perf_counter() - started, done.stdout)
+
+
+def time_and_memory(*arguments: object) -> tuple[float, float]:
+    """Runs skyplumb, and gives its seconds and peak resident GiB.
+
+    A fresh interpreter starts it, since a child's peak begins at its parent's size.
+    """
+    script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); "
+    script += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
+    done = run(sys.executable, "-S", "-c", script, TARGET / "release/skyplumb", *arguments)
+    return done.seconds, int(done.stdout) / 2 ** (30 if sys.platform == "darwin" else 20)
 
 
 def skyplumb(*arguments: object) -> Finished:
@@ -96,6 +107,10 @@ def best_seconds(work: Callable[[], object], repeats: int = 3) -> float:
         return time.perf_counter() - started
 
     return min(once() for _ in range(repeats))
+
+
+def exact_costs(planes: Floats, signatures: Floats) -> Floats:
+    return np.concatenate([(part @ planes.T).min(1) for part in np.array_split(signatures, 32)])
 
 
 def require_equal(costs: Floats, reference: Floats, what: str) -> None:

@@ -1,9 +1,10 @@
 """The scan engine against numpy, faiss and candle-core, on the planes of C3 with 3 copies."""
 
 import numpy as np
-from families import Floats, generate
+from families import generate
 from harness import (
     WORK,
+    exact_costs,
     example,
     inspect,
     judge,
@@ -21,10 +22,6 @@ OBJECTS = {"uniform": 100_000, "global": 100_000, "sparse": 300_000}
 # The peers' time for each query does not depend on the count, so they get fewer.
 PEER_OBJECTS = 8192
 SINGLE_OBJECTS = 2000
-
-
-def exact_costs(planes: Floats, signatures: Floats) -> Floats:
-    return np.concatenate([(part @ planes.T).min(1) for part in np.array_split(signatures, 32)])
 
 
 def main() -> None:

@@ -21,8 +21,9 @@ for cpu in qemu64,-sse3:portable Haswell:avx2; do
   emulated=(qemu-x86_64 -cpu "${cpu%:*}" "$target/release/skyplumb")
   offered=$("${emulated[@]}" place - --isa none 2>&1 || true)
   grep -o "this CPU offers ${cpu#*:}.*" <<<"$offered"
-  for engine in auto scan ilp; do
-    diff <(place "$target/release/skyplumb") <(place "${emulated[@]}" 2>/dev/null)
+  for engine in search scan ilp; do
+    native=$(place "$target/release/skyplumb")
+    diff <(echo "$native") <(place "${emulated[@]}" 2>/dev/null)
   done
 done
 echo "Emulated CPUs give the same bytes."

@@ -9,7 +9,15 @@ fn run(arguments: &[&str]) -> (Option<i32>, String) {
 
 #[test]
 fn help_has_examples() {
-    for command in [&["place"][..], &["build"], &["inspect"], &["prices", "show"], &["prices", "import", "skypie"]] {
+    for command in [
+        &["place"][..],
+        &["build"],
+        &["merge"],
+        &["verify"],
+        &["inspect"],
+        &["prices", "show"],
+        &["prices", "import", "skypie"],
+    ] {
         let (status, help) = run(&[command, &["--help"]].concat());
         assert!(status == Some(0) && help.contains(&format!("\n  skyplumb {}", command.join(" "))), "{help}");
     }

@@ -64,8 +64,21 @@ fn built_oracles_and_the_ilp_give_the_known_costs() {
         sandbox.run(&format!("build {options} -o built.oracle")).ok();
         compared += compare(&sandbox, workloads, "--oracle built.oracle --engine scan");
         compare(&sandbox, workloads, "--oracle built.oracle --engine ilp");
+        compare(&sandbox, workloads, "--oracle built.oracle --engine auto");
     }
     assert_eq!(compared, 640);
+}
+
+#[test]
+fn the_search_gives_every_known_cost() {
+    let Some(shared) = shared("all the known costs") else { return };
+    let (sandbox, mut compared) = (with_skypie_prices(&shared), 0);
+    for ((_, options), workloads) in &cases(&shared) {
+        compared += compare(&sandbox, workloads, &format!("{options} --engine search --on-limit gap"));
+        sandbox.run(&format!("build {options} --no-planes -o bare.oracle")).ok();
+        compare(&sandbox, workloads, "--oracle bare.oracle");
+    }
+    assert_eq!(compared, 1120);
 }
 
 #[test]
@@ -100,7 +113,7 @@ fn billing_rules_choose_the_class() {
         .map(|(at, (size, gets, puts, days, ..))| format!("o{at},{size},aws:us-east-1,{gets},{puts},{days}\n"));
     let sandbox = Sandbox::new();
     sandbox.write("w.csv", format!("{HEADER},lifetime_days\n{}", rows.collect::<String>()));
-    for engine in ["auto", "scan", "ilp"] {
+    for engine in ["auto", "scan", "search", "ilp"] {
         let placed = sandbox.place(&format!("w.csv --prices 2025-12 --replicas 1 --engine {engine}"));
         assert_eq!(placed.len(), table.len());
         for (row, (.., class, usd)) in placed.iter().zip(table) {

@@ -3,11 +3,13 @@
 mod build;
 mod conformance;
 mod docs;
+mod engines;
 mod known_answers;
 mod oracle_file;
 mod output;
 mod prices;
 mod python_readers;
 mod scenarios;
+mod shards;
 mod support;
 mod workloads;

@@ -49,7 +49,7 @@ fn the_format_1_sample_still_answers() {
     sandbox
         .write("w.csv", format!("{HEADER}\nhot,1073741824,acme:east,10,1\nhot,1073741824,acme:west,2,0\n"))
         .write("old.oracle", sample());
-    for engine in ["scan", "ilp"] {
+    for engine in ["scan", "search", "ilp"] {
         let row = &sandbox.place(&format!("w.csv --oracle old.oracle --engine {engine}"))[0];
         assert_eq!(row["stores"], "acme:east:hot+acme:west:hot");
         // Storage in both, 12 gets, a put to each, and that put's GB from east to west.

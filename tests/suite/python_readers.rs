@@ -55,18 +55,41 @@ data = sink.getvalue().to_pybytes()
 open(target, "wb").write(data.replace(blank, b"xxh3-128:" + xxhash.xxh3_128_hexdigest(data).encode()))
 "#;
 
+/// Writes the changed copy of `source` as `x`.
+fn forge(sandbox: &Sandbox, source: &str, change: &str) {
+    python(&["-c".as_ref(), FORGE.as_ref(), project(source).as_ref(), sandbox.path("x").as_ref(), change.as_ref()]);
+}
+
+#[test]
+fn verify_passes_a_true_oracle_and_fails_a_false_one() {
+    let sandbox = Sandbox::new();
+    let verify = |change: &str, status| {
+        forge(&sandbox, "oracles/aws-us.oracle", change);
+        let run = sandbox.run("verify x --objects 5000 --ilp-objects 5 --seed 1 --format json");
+        assert_eq!(run.status, Some(status), "{change}: {}", run.stderr);
+        serde_json::from_slice::<serde_json::Value>(&run.stdout).unwrap()
+    };
+    let report = verify("pass", 0);
+    assert_eq!((&report["passed"], &report["scan_against_search"]), (&true.into(), &5000.into()));
+    assert!(verify("table = table.slice(1)", 1)["wrong_answers"].as_u64() > Some(0));
+    assert_eq!(
+        verify("replace('plane', table['plane'][0].as_py())", 1)["wrong_planes"],
+        report["planes"].as_u64().unwrap() - 1
+    );
+    let cheaper = "metadata[b'skyplumb.scenario'] = metadata[b'skyplumb.scenario'].replace(b':0.023,', b':0.022,')";
+    assert!(verify(cheaper, 1)["wrong_planes"].as_u64() > Some(0));
+
+    sandbox.run("build --regions aws:us-* --no-planes -o bare.oracle").ok();
+    let seed = || sandbox.run("verify bare.oracle --ilp-objects 3 --format json").json()["seed"].clone();
+    assert_ne!(seed(), seed());
+}
+
 #[test]
 fn a_file_with_a_good_checksum_is_still_checked() {
     let sandbox = Sandbox::new();
     sandbox.write("w.csv", format!("{HEADER}\na,1,acme:east,1,0\n"));
     let place = |change: &str| {
-        python(&[
-            "-c".as_ref(),
-            FORGE.as_ref(),
-            project("tests/samples/format-1.oracle").as_ref(),
-            sandbox.path("x").as_ref(),
-            change.as_ref(),
-        ]);
+        forge(&sandbox, "tests/samples/format-1.oracle", change);
         sandbox.run("place w.csv --oracle x --engine scan")
     };
     assert!(place("pass").ok().contains("acme:"));

@@ -9,14 +9,17 @@ use crate::demand::Demand;
 use crate::error::Result;
 use crate::oracle::Oracle;
 use crate::scenario::Scenario;
+use crate::units::Bytes;
 
-/// The scan's time grows with planes, and the search's with stores. These are the most planes for
-/// each store at which the scan was measured to be faster, for an object that few regions use and
-/// for one that many do. `benches/search.py` checks them.
-const SPARSE_PLANES_PER_STORE: usize = 30;
-const DENSE_PLANES_PER_STORE: usize = 120;
-/// An object with more rows than this is dense.
-const SPARSE_ROWS: usize = 4;
+// Measured over scenarios of 4 to 71 regions; `benches/search.py` checks the outcome.
+
+/// With at most this many entries in its planes, an oracle scans any object faster than a search.
+const SMALL_ORACLE: usize = 40_000;
+/// Up to this many, it still does for a large object that many regions use. Transfer then
+/// outweighs all else, so few tiles need a look, while the search has many prices to settle.
+const MEDIUM_ORACLE: usize = 300_000;
+const LARGE_OBJECT: Bytes = Bytes(64.0 * 1024.0 * 1024.0);
+const MANY_REGIONS: usize = 5;
 
 /// The faster exact engine for each object of a batch.
 ///
@@ -25,7 +28,7 @@ const SPARSE_ROWS: usize = 4;
 pub struct AutoEngine {
     /// Absent where it would never be chosen, which also saves packing the planes.
     scan: Option<ScanEngine>,
-    scans_sparse: bool,
+    scans_all: bool,
     search: Arc<dyn Engine>,
 }
 
@@ -33,11 +36,11 @@ impl AutoEngine {
     /// Chooses between the planes of `oracle` and `search`, an engine for the same scenario.
     pub fn new(oracle: &Oracle, isa: Isa, search: Arc<dyn Engine>) -> Result<Self> {
         oracle.check_whole()?;
-        let (planes, stores) = (oracle.plane_count(), oracle.scenario().stores().len());
+        let entries = oracle.plane_count() * oracle.layout().width();
         // Under limits a winning plane may be ruled out, and then the scan was in vain.
-        let pays = (1..=DENSE_PLANES_PER_STORE * stores).contains(&planes) && !search.scenario().is_limited();
+        let pays = (1..=MEDIUM_ORACLE).contains(&entries) && !search.scenario().is_limited();
         let scan = pays.then(|| ScanEngine::new(oracle, isa, search.clone())).transpose()?;
-        Ok(Self { scan, scans_sparse: planes <= SPARSE_PLANES_PER_STORE * stores, search })
+        Ok(Self { scan, scans_all: entries <= SMALL_ORACLE, search })
     }
 }
 
@@ -48,9 +51,8 @@ impl Engine for AutoEngine {
 
     fn answer(&self, objects: &[Demand<'_>], answers: &mut Vec<Answer>) -> Result<()> {
         let Some(scan) = &self.scan else { return self.search.answer(objects, answers) };
-        let scans = |object: &Demand<'_>| self.scans_sparse || object.access.len() > SPARSE_ROWS;
-        objects.chunk_by(|a, b| scans(a) == scans(b)).try_for_each(|run| {
-            if scans(&run[0]) { scan.answer(run, answers) } else { self.search.answer(run, answers) }
+        scan.answer_some(objects, answers, |object| {
+            self.scans_all || object.size >= LARGE_OBJECT && object.access.len() >= MANY_REGIONS
         })
     }
 }

@@ -56,16 +56,16 @@ impl ScanEngine {
             .map_err(|e| Error::BadOracle(format!("the oracle's planes are malformed ({e}); rebuild it")))?;
         Ok(Self { oracle: oracle.clone(), matrix, fallback })
     }
-}
 
-impl Engine for ScanEngine {
-    fn scenario(&self) -> &Scenario {
-        self.fallback.scenario()
-    }
-
-    fn answer(&self, objects: &[Demand<'_>], answers: &mut Vec<Answer>) -> Result<()> {
+    /// Scans for the objects that `wanted` picks and the planes cover. The fallback gets the rest.
+    pub(super) fn answer_some(
+        &self,
+        objects: &[Demand<'_>],
+        answers: &mut Vec<Answer>,
+        wanted: impl Fn(&Demand<'_>) -> bool,
+    ) -> Result<()> {
         let layout = self.oracle.layout();
-        let covered: Vec<bool> = objects.iter().map(Demand::reads_whole_objects).collect();
+        let covered: Vec<bool> = objects.iter().map(|object| wanted(object) && object.reads_whole_objects()).collect();
         let mut signatures = Vec::with_capacity(objects.len() * layout.width());
         for (object, _) in objects.iter().zip(&covered).filter(|(_, covered)| **covered) {
             layout.push_signature(object, &mut signatures);
@@ -82,5 +82,15 @@ impl Engine for ScanEngine {
             }
         }
         Ok(())
+    }
+}
+
+impl Engine for ScanEngine {
+    fn scenario(&self) -> &Scenario {
+        self.fallback.scenario()
+    }
+
+    fn answer(&self, objects: &[Demand<'_>], answers: &mut Vec<Answer>) -> Result<()> {
+        self.answer_some(objects, answers, |_| true)
     }
 }
