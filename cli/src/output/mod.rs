@@ -104,6 +104,7 @@ impl Output {
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
                     .set_dictionary_enabled(false)
+                    .set_column_dictionary_enabled("stores".into(), true)
                     .set_statistics_enabled(EnabledStatistics::Chunk)
                     .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
                 ArrowWriter::try_new(sink, schema, Some(properties.build()))

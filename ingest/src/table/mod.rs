@@ -69,19 +69,27 @@ impl Table {
     }
 
     /// Visits each row that is not blank, and returns warnings. A table without rows is an error.
-    pub(crate) fn for_each_row(mut self, mut visit: impl FnMut(Record<'_>) -> Result<()>) -> Result<Vec<String>> {
-        let mut rows = 0;
-        while let Some(raw) = self.format.next_batch(&mut self.columns)? {
-            let batch = self.interpret(raw)?;
-            for row in (0..batch.places.len()).filter(|&row| !batch.is_blank(row)) {
-                visit(Record { batch: &batch, row })?;
-                rows += 1;
-            }
+    pub(crate) fn for_each_row(
+        mut self,
+        mut visit: impl FnMut(Record<'_>) -> Result<()> + Send,
+    ) -> Result<Vec<String>> {
+        let (mut rows, mut next) = (0, self.next_batch()?);
+        while let Some(batch) = next {
+            let mut records =
+                (0..batch.places.len()).filter(|&row| !batch.is_blank(row)).map(|row| Record { batch: &batch, row });
+            // The next batch is decoded meanwhile, but this one's faults come first.
+            let (visited, decoded) =
+                rayon::join(|| records.try_for_each(|record| visit(record).map(|()| rows += 1)), || self.next_batch());
+            next = visited.and(decoded)?;
         }
         if rows == 0 {
             return Err(Error::Input(format!("{} has no rows of data", self.name)));
         }
         Ok(self.columns.likely_typos().map(|typo| format!("{}: {typo}", self.name)).collect())
+    }
+
+    fn next_batch(&mut self) -> Result<Option<Batch>> {
+        self.format.next_batch(&mut self.columns)?.map(|raw| self.interpret(raw)).transpose()
     }
 
     /// Parses the numbers that were written as text.

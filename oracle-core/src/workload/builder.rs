@@ -1,11 +1,9 @@
 //! Gathers rows, in any order, into objects, and checks them.
 
-use std::hash::BuildHasher;
-
-use hashbrown::HashTable;
 use rayon::slice::ParallelSliceMut;
 
-use super::{Optional, Strings, Workload};
+use super::strings::Index;
+use super::{Optional, Workload};
 use crate::demand::{Access, InvalidField, amount, lifetime};
 use crate::units::{Bytes, RegionId};
 
@@ -41,30 +39,6 @@ impl<'a> Row<'a> {
     #[inline]
     pub fn new(object: &'a str, size: Bytes, region: RegionId, gets: f64, puts: f64) -> Self {
         Self { object, size, region, gets, puts, bytes_read: None, count: None, lifetime_days: None, current: None }
-    }
-}
-
-/// Finds a string's position in a [`Strings`].
-#[derive(Debug, Default)]
-struct Index {
-    /// A position, and the half of the hash that spares growth and misses a look at the text.
-    table: HashTable<(u32, u32)>,
-    hasher: foldhash::fast::RandomState,
-}
-
-impl Index {
-    /// The position of `string`, which is added if it is new.
-    #[inline]
-    fn intern(&mut self, strings: &mut Strings, string: &str) -> usize {
-        let spread = |tag: u32| u64::from(tag).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-        let tag = (self.hasher.hash_one(string) >> 32) as u32;
-        let is_it = |&(at, other): &(u32, u32)| other == tag && strings.get(at as usize) == string;
-        let entry = self.table.entry(spread(tag), is_it, |&(_, tag)| spread(tag));
-        let added = || {
-            strings.push(string);
-            (strings.ends.len() as u32 - 1, tag)
-        };
-        entry.or_insert_with(added).get().0 as usize
     }
 }
 

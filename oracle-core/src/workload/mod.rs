@@ -1,31 +1,14 @@
 //! A table of objects and their requests, held compactly.
 
 mod builder;
+mod strings;
 
 pub use builder::{Row, WorkloadBuilder};
 
+use self::strings::Strings;
 use crate::demand::{Access, Demand, default_lifetime};
 use crate::error::{Result, bad_input};
 use crate::units::{Bytes, RegionId};
-
-/// Strings in one allocation.
-#[derive(Clone, Debug, Default)]
-struct Strings {
-    text: String,
-    ends: Vec<usize>,
-}
-
-impl Strings {
-    fn push(&mut self, string: &str) {
-        self.text.push_str(string);
-        self.ends.push(self.text.len());
-    }
-
-    #[inline]
-    fn get(&self, at: usize) -> &str {
-        &self.text[at.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[at]]
-    }
-}
 
 /// A column that takes no memory past the last object that has a value in it.
 #[derive(Clone, Debug, Default)]
