@@ -10,7 +10,8 @@ TABLES ?= ../shared/data/skypie-2023
 # Settings that pin OpenBLAS to old kernels would slow numpy, and flatter us.
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/python
 
-.PHONY: demo build setup lint test test-install test-cpus bench-tools bench-scan bench-search bench-scale bench-baselines
+.PHONY: demo build setup lint test test-install test-cpus test-gpu bench-tools
+.PHONY: bench-scan bench-search bench-scale bench-baselines bench-service
 
 demo: build
 	$(SKYPLUMB) build --regions 'aws:us-*,aws:eu-west-1,aws:ap-northeast-1' -o $(TARGET)/demo.oracle
@@ -31,6 +32,8 @@ lint: setup
 	$(VENV)/ruff check --no-cache
 	$(VENV)/ruff format --no-cache --check
 	$(VENV)/mypy
+	cd proto && $(abspath $(VENV))/buf lint
+	$(VENV)/python scripts/cuda_kernels.py
 
 test: setup
 	cargo test $(CARGO_FLAGS)
@@ -41,6 +44,11 @@ test-install: build
 test-cpus: build
 	scripts/test-cpus.sh
 
+# Conformance and the benchmark, on a real NVIDIA GPU.
+test-gpu: bench-tools
+	SKYPLUMB_REAL_GPU=1 cargo test $(CARGO_FLAGS) --test suite -- --nocapture cuda::answers
+	$(BENCH) benches/gpu.py
+
 bench-tools: build
 	@scripts/setup.sh bench
 	cargo build $(CARGO_FLAGS) --examples
@@ -49,5 +57,5 @@ bench-scan: bench-tools
 	cargo build --release $(CANDLE_FLAGS)
 	$(BENCH) benches/scan.py $(TABLES)
 
-bench-search bench-scale bench-baselines: bench-%: bench-tools
+bench-search bench-scale bench-baselines bench-service: bench-%: bench-tools
 	$(BENCH) benches/$*.py $(TABLES)

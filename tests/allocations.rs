@@ -1,7 +1,7 @@
 //! A warm search allocates nothing. It is a target of its own, since it replaces the allocator.
 
 use skyplumb_oracle_core::{
-    Bytes, Engine, Row, Scenario, ScenarioSpec, SearchEngine, SearchOptions, Snapshot, WorkloadBuilder,
+    Bytes, Engine, Halt, Row, Scenario, ScenarioSpec, SearchEngine, SearchOptions, Snapshot, WorkloadBuilder,
 };
 
 #[test]
@@ -21,7 +21,7 @@ fn a_warm_search_allocates_nothing() {
     let (objects, mut answers): (Vec<_>, _) = (workload.objects().collect(), Vec::new());
     let mut run = || {
         answers.clear();
-        allocation_counter::measure(|| engine.answer(&objects, &mut answers).unwrap()).count_total
+        allocation_counter::measure(|| engine.answer(&objects, Halt::NEVER, &mut answers).unwrap()).count_total
     };
     let [cold, _, warm] = [run(), run(), run()];
     assert!(cold > 0, "the counter sees the buffers being made");

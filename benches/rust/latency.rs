@@ -5,12 +5,11 @@
 
 use std::error::Error;
 use std::hint::black_box;
-use std::sync::Arc;
 use std::time::Instant;
 
 use skyplumb_ingest::{ReadOptions, read_workload};
-use skyplumb_oracle_build::IlpEngine;
-use skyplumb_oracle_core::{Engine, Isa, Oracle, ScanEngine, SearchEngine, SearchOptions};
+use skyplumb_oracle_build::{EngineKind, EngineOptions, Engines};
+use skyplumb_oracle_core::{Isa, Oracle};
 
 fn main() -> Result<(), Box<dyn Error>> {
     let arguments: Vec<String> = std::env::args().skip(1).collect();
@@ -20,12 +19,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     let oracle = Oracle::open(oracle)?;
     let workload =
         read_workload(workload.as_ref(), oracle.scenario().regions(), "the oracle", &ReadOptions::default())?.value;
-    let ilp = Arc::new(IlpEngine::new(oracle.scenario()));
-    let engine: Arc<dyn Engine> = match engine.as_str() {
-        "scan" => Arc::new(ScanEngine::new(&oracle, Isa::best(), ilp)?),
-        "search" => Arc::new(SearchEngine::new(oracle.scenario(), SearchOptions::default())?),
+    let mut options = EngineOptions::default();
+    options.kind = match engine.as_str() {
+        "scan" => EngineKind::Scan,
+        "search" => EngineKind::Search,
+        "cuda" => EngineKind::Cuda,
         other => return Err(format!("no engine is called {other}").into()),
     };
+    let engine = Engines::for_oracle(&oracle, Isa::best())?.get(&options)?;
 
     let mut times = vec![[0.0; 3]; workload.len()];
     for pass in 0..3 {

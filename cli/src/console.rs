@@ -49,6 +49,29 @@ pub(crate) fn error(message: impl Display) {
     say("error: ", message);
 }
 
+/// Shows what the libraries log, such as why the GPU is not used, as notes and warnings.
+pub(crate) fn take_library_messages() {
+    struct Console;
+    impl log::Log for Console {
+        fn enabled(&self, message: &log::Metadata<'_>) -> bool {
+            message.target().starts_with("skyplumb")
+        }
+
+        fn log(&self, message: &log::Record<'_>) {
+            match message.level() {
+                _ if !self.enabled(message.metadata()) => {}
+                log::Level::Info => note(message.args()),
+                _ => warn(&[message.args().to_string()]),
+            }
+        }
+
+        fn flush(&self) {}
+    }
+    if log::set_logger(&Console).is_ok() {
+        log::set_max_level(log::LevelFilter::Info);
+    }
+}
+
 /// `1 plane`, `4,710 planes`.
 pub(crate) fn count(number: impl TryInto<u64>, noun: &str) -> String {
     let number = number.try_into().unwrap_or(u64::MAX);

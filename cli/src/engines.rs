@@ -1,34 +1,30 @@
-//! The options that choose an engine, and the engine that they make.
-
-use std::sync::Arc;
+//! The options that choose an engine.
 
 use clap::ValueEnum;
-use skyplumb_oracle_build::{BuildOptions, IlpEngine};
-use skyplumb_oracle_core::{
-    AutoEngine, Engine, Error, Isa, Limits, Oracle, Prune, Result, ScanEngine, Scenario, SearchEngine, SearchOptions,
-};
-
-use crate::commands::build::build_planes;
+use skyplumb_oracle_build::{EngineKind, EngineOptions, OnLimit};
+use skyplumb_oracle_core::{Error, Isa, Result};
 
 #[derive(Clone, Copy, Default, ValueEnum)]
 enum EngineName {
     /// Whichever exact engine is fastest
     #[default]
     Auto,
-    /// Scan the cost planes; without --oracle, they are built first
+    /// Scan the cost planes on the CPU; for a scenario, they are built first
     Scan,
     /// Branch and bound on the prices, with no planes
     Search,
+    /// Scan the cost planes on an NVIDIA GPU
+    Cuda,
     /// One integer program for each object: the slow baseline
     Ilp,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, ValueEnum)]
-enum OnLimit {
-    /// Hand the object to the ILP, however long that takes
+enum LimitAction {
+    /// Hand the object to the ILP
     #[default]
     Ilp,
-    /// Give the best placement found, and add a column with its gap
+    /// Give the best placement found, with its gap
     Gap,
 }
 
@@ -42,11 +38,11 @@ pub(crate) struct EngineArgs {
     #[arg(long, value_name = "NAME", value_parser = isa)]
     isa: Option<Isa>,
     /// The search's work for one object, in store-region pairs looked at
-    #[arg(long, value_name = "N", default_value_t = SearchOptions::default().work_limit)]
+    #[arg(long, value_name = "N", default_value_t = EngineOptions::default().work_limit)]
     work_limit: u64,
     /// What to do with an object that passes the work limit
     #[arg(long, value_name = "ACTION", value_enum, ignore_case = true, default_value_t)]
-    on_limit: OnLimit,
+    on_limit: LimitAction,
 }
 
 fn isa(name: &str) -> Result<Isa> {
@@ -57,37 +53,21 @@ fn isa(name: &str) -> Result<Isa> {
 }
 
 impl EngineArgs {
-    /// Whether an answer may come without a proof.
-    pub(crate) fn reports_gaps(&self) -> bool {
-        self.on_limit == OnLimit::Gap
+    pub(crate) fn isa(&self) -> Isa {
+        self.isa.unwrap_or_else(Isa::best)
     }
 
-    /// The engine for `scenario` under `limits`. `oracle`, if there is one, holds its planes.
-    pub(crate) fn engine(
-        &self,
-        scenario: &Scenario,
-        oracle: Option<&Oracle>,
-        limits: &Limits,
-    ) -> Result<Arc<dyn Engine>> {
-        let limited = scenario.limited(limits)?;
-        let (ilp, isa) = (Arc::new(IlpEngine::new(&limited)), self.isa.unwrap_or_else(Isa::best));
-        let mut options = SearchOptions::default();
-        (options.isa, options.work_limit) = (isa, self.work_limit);
-        if !self.reports_gaps() {
-            options.fallback = Some(ilp.clone());
-        }
-        let search = Arc::new(SearchEngine::new(&limited, options)?);
-        Ok(match (self.engine, oracle) {
-            (EngineName::Ilp, _) => ilp,
-            (EngineName::Search, _) | (EngineName::Auto, None) => search,
-            (EngineName::Auto, Some(oracle)) => Arc::new(AutoEngine::new(oracle, isa, search)?),
-            (EngineName::Scan, Some(oracle)) => Arc::new(ScanEngine::new(oracle, isa, search)?),
-            (EngineName::Scan, None) => {
-                // These planes serve one run, so the LP would cost more than it saved.
-                let mut options = BuildOptions::default();
-                options.prune = Prune::Dominance;
-                Arc::new(ScanEngine::new(&build_planes(scenario, &options)?.to_oracle()?, isa, search)?)
-            }
-        })
+    /// `options`, with these choices made.
+    pub(crate) fn apply(&self, mut options: EngineOptions) -> EngineOptions {
+        options.kind = match self.engine {
+            EngineName::Auto => EngineKind::Auto,
+            EngineName::Scan => EngineKind::Scan,
+            EngineName::Search => EngineKind::Search,
+            EngineName::Cuda => EngineKind::Cuda,
+            EngineName::Ilp => EngineKind::Ilp,
+        };
+        options.on_limit = if self.on_limit == LimitAction::Gap { OnLimit::Gap } else { OnLimit::Ilp };
+        options.work_limit = self.work_limit;
+        options
     }
 }

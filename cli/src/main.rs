@@ -5,6 +5,7 @@ mod console;
 mod engines;
 mod options;
 mod output;
+mod remote;
 
 use std::num::NonZeroUsize;
 use std::panic::{self, AssertUnwindSafe};
@@ -14,7 +15,7 @@ use std::sync::Mutex;
 use clap::{Parser, Subcommand};
 use skyplumb_oracle_core::{Error, Result};
 
-use crate::commands::{build, inspect, merge, place, prices, verify};
+use crate::commands::{build, inspect, merge, place, prices, serve, verify};
 
 const MAX_THREADS: usize = 1024;
 
@@ -36,9 +37,11 @@ struct Cli {
 #[derive(Subcommand)]
 enum Command {
     /// Find the cheapest valid placement of each object in a workload
-    Place(place::Args),
+    Place(Box<place::Args>),
     /// Turn prices and constraints into an oracle file
     Build(build::Args),
+    /// Answer from oracle files over gRPC
+    Serve(serve::Args),
     /// Join the shards of a split build
     Merge(merge::Args),
     /// Check an oracle's answers against an independent engine, on random workloads
@@ -69,11 +72,17 @@ fn run(cli: Cli) -> Result<()> {
     if threads > MAX_THREADS {
         return Err(Error::Input(format!("--threads is {threads}; it must be at most {MAX_THREADS}")));
     }
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).use_current_thread().build_global();
-    pool.map_err(|e| Error::Engine(format!("cannot start {threads} threads: {e}")))?;
+    let mut pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
+    // The server's main thread waits for a signal, so it cannot be one of the pool's. It has its own log.
+    if !matches!(cli.command, Command::Serve(_)) {
+        pool = pool.use_current_thread();
+        console::take_library_messages();
+    }
+    pool.build_global().map_err(|e| Error::Engine(format!("cannot start {threads} threads: {e}")))?;
     match cli.command {
         Command::Place(args) => place::run(&args),
         Command::Build(args) => build::run(&args),
+        Command::Serve(args) => serve::run(&args, threads, cli.quiet),
         Command::Merge(args) => merge::run(&args),
         Command::Verify(args) => verify::run(&args),
         Command::Inspect(args) => inspect::run(&args),

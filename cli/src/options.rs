@@ -66,6 +66,20 @@ pub(crate) struct ScenarioArgs {
 }
 
 impl ScenarioArgs {
+    /// Whether any of the options was given.
+    pub(crate) fn is_given(&self) -> bool {
+        let Self { prices, regions, stores, replicas, distinct, latency, slo, allow } = self;
+        let given = [
+            prices.is_some(),
+            regions.is_some(),
+            stores.is_some(),
+            replicas.is_some(),
+            distinct.is_some(),
+            latency.is_some(),
+        ];
+        given.contains(&true) || !slo.is_empty() || !allow.is_empty()
+    }
+
     pub(crate) fn snapshot(&self, read: &ReadArgs) -> Result<Snapshot> {
         snapshot(self.prices.as_deref(), read)
     }

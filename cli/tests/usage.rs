@@ -12,6 +12,7 @@ fn help_has_examples() {
     for command in [
         &["place"][..],
         &["build"],
+        &["serve"],
         &["merge"],
         &["verify"],
         &["inspect"],

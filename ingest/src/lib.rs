@@ -15,7 +15,7 @@ pub use input::ReadOptions;
 pub use latency::read_latencies;
 pub use prices::{import_skypie, read_snapshot};
 pub use table::DecimalMark;
-pub use text::Encoding;
+pub use text::{Encoding, read_text};
 pub use workload::read_workload;
 
 /// What was read, with anything about it that the user should see.

@@ -1,15 +1,18 @@
 //! Turns text in any encoding into lines of UTF-8.
 
 use std::io::{self, BufRead, BufReader, Read};
+use std::path::Path;
 use std::str::FromStr;
 
 use encoding_rs::{DecoderResult, UTF_8, UTF_16BE, UTF_16LE};
 use skyplumb_oracle_core::{Error, Result};
 
-use crate::input::{Input, Name, Stream};
+use crate::input::{Input, Name, ReadOptions, Stream};
 
 /// The longest line, or record of several lines, that is read.
 pub(crate) const MAX_LINE_BYTES: usize = 1 << 20;
+/// The largest file that is read whole.
+const MAX_TEXT_BYTES: u64 = 64 << 20;
 const READ_BYTES: usize = 1 << 17;
 /// Stands for a byte that the encoding cannot decode. It is never valid UTF-8, so the check of
 /// the cell that holds it reports the line.
@@ -41,6 +44,25 @@ impl FromStr for Encoding {
             Error::Input(format!("{label:?} is not an encoding: try utf-8, utf-16, windows-1252, gbk or shift_jis"))
         })
     }
+}
+
+/// Reads a whole file of text, in any encoding and compression that a table may have. Its lines
+/// come to end in LF.
+pub fn read_text(path: &Path, options: &ReadOptions) -> Result<String> {
+    let input = Input::open(path)?;
+    let (name, mut bytes) = (input.name.clone(), Vec::new());
+    decode(input, options.encoding)?
+        .take(MAX_TEXT_BYTES + 1)
+        .read_to_end(&mut bytes)
+        .map_err(|e| name.unreadable(e))?;
+    if bytes.len() as u64 > MAX_TEXT_BYTES {
+        return Err(Error::TooLarge(format!("{name} is larger than the limit of 64 MiB")));
+    }
+    let text = str::from_utf8(&bytes).map_err(|e| {
+        let line = bytes[..e.valid_up_to()].split(|&byte| byte == b'\n').count();
+        Error::Input(format!("{name}, line {line}: {NOT_UTF8}"))
+    })?;
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 /// The input as UTF-8, without a byte-order mark.

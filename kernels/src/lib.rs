@@ -1,4 +1,4 @@
-//! Exact arg-min over a non-negative matrix, on the widest SIMD that the CPU has.
+//! Exact arg-min over a non-negative matrix, on the widest SIMD that the CPU has, or on CUDA.
 //!
 //! [`Matrix::argmin`] finds the row whose dot product with a non-negative weight vector is
 //! lowest. It works in f32 and skips most rows, yet its answer is always the one that plain f64
@@ -15,11 +15,15 @@
 //! # Ok::<(), skyplumb_kernels::InvalidMatrix>(())
 //! ```
 
+mod cuda;
 mod isa;
 mod matrix;
+mod query;
 mod rows;
 mod scan;
+mod shortlist;
 
+pub use cuda::{Gpu, GpuError, GpuMatrix};
 pub use isa::Isa;
 pub use matrix::{InvalidMatrix, Matrix};
 pub use rows::{RowMajor, Rows};

@@ -8,8 +8,10 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::isa::{Isa, LANES, Line};
+use crate::query::Query;
 use crate::rows::Rows;
 use crate::scan;
+use crate::shortlist::{Among, Shortlist};
 
 /// Lines of tile bounds that lie side by side for each column.
 pub(crate) const PANEL_LINES: usize = 4;
@@ -82,7 +84,7 @@ impl Packed {
 #[derive(Debug)]
 pub struct Matrix<R> {
     rows: R,
-    packed: Packed,
+    pub(crate) packed: Packed,
     isa: Isa,
 }
 
@@ -112,6 +114,17 @@ impl<R: Rows> Matrix<R> {
     pub fn argmin(&self, weights: &[f64], winners: &mut [usize]) {
         assert_eq!(weights.len(), winners.len() * self.rows.width(), "one weight vector for each winner");
         scan::argmin(self.isa, &self.packed, &self.rows, weights, winners);
+    }
+
+    /// The winner among some runs of rows, and its f32 product; `None` if they hold no row.
+    pub(crate) fn argmin_among(&self, query: &Query, weights: &[f64], runs: &[Range<usize>]) -> Option<(usize, f32)> {
+        let mut buffer = Vec::new();
+        self.isa.run(Among {
+            shortlist: Shortlist::new(&self.packed, query, &mut buffer),
+            runs,
+            source: &self.rows,
+            weights,
+        })
     }
 }
 

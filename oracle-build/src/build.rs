@@ -3,7 +3,7 @@
 use std::sync::Mutex;
 
 use rayon::prelude::*;
-use skyplumb_oracle_core::{BuildRecord, Bytes, Error, Prune, Result, Scenario, Shard};
+use skyplumb_oracle_core::{BuildRecord, Bytes, Error, Gpu, Prune, Result, Scenario, Shard};
 
 use crate::estimate::{estimate_with, too_large};
 use crate::plane_set::{Kept, PlaneSet, plane_bytes};
@@ -25,11 +25,13 @@ pub struct BuildOptions {
     pub max_size: Bytes,
     /// Build only this part, for a [`Merger`](crate::Merger) to join with the others.
     pub shard: Option<Shard>,
+    /// Run the witness pass on this GPU. The result is the same.
+    pub gpu: Option<&'static Gpu>,
 }
 
 impl Default for BuildOptions {
     fn default() -> Self {
-        Self { prune: Prune::default(), max_size: Bytes(8.0 * Bytes::GB.0), shard: None }
+        Self { prune: Prune::default(), max_size: Bytes(8.0 * Bytes::GB.0), shard: None, gpu: None }
     }
 }
 
@@ -64,13 +66,13 @@ pub fn build(scenario: &Scenario, options: &BuildOptions, report: &(dyn Fn(&Prog
     };
     let (mut kept, mut waiting) = (Vec::new(), Vec::new());
     let mut work_off = |waiting: &mut Vec<Group>| {
-        let worker = || (ReadChoices::default(), Pruner::new(&rates, options.prune));
+        let worker = || (ReadChoices::default(), Pruner::new(&rates, options.prune, options.gpu));
         let done = waiting.par_drain(..).with_max_len(8).map_init(worker, |(reads, pruner), group| {
-            let (kept, step) = sift(&rates, &choices, &group, reads, pruner);
+            let (kept, step) = sift(&rates, &choices, &group, reads, pruner)?;
             advance(step);
-            kept
+            Ok(kept)
         });
-        kept.par_extend(done.filter(|kept| kept.len() > 0));
+        kept.extend(done.collect::<Result<Vec<Kept>>>()?.into_iter().filter(|kept| kept.len() > 0));
         // The estimate is a sample, and can miss when few write choices meet the SLOs.
         let size = Bytes(advance(Progress::default()).planes as f64 * plane_bytes(scenario));
         if size > options.max_size { Err(too_large(scenario, &format!("has reached {size}"), options)) } else { Ok(()) }
@@ -102,17 +104,18 @@ fn sift(
     group: &Group,
     reads: &mut ReadChoices,
     pruner: &mut Pruner<'_>,
-) -> (Kept, Progress) {
+) -> Result<(Kept, Progress)> {
     let (mut kept, mut step) = (Kept::default(), Progress::default());
     choices.for_each_choice(group, &mut |stores| {
         step.write_choices += 1;
         reads.for_each(rates, stores, &mut |candidate| {
             step.candidates += 1;
-            if pruner.judge(candidate).keeps() {
+            if pruner.judge(candidate)?.keeps() {
                 kept.push(candidate);
             }
-        });
-    });
+            Ok(())
+        })
+    })?;
     step.planes = kept.len() as u64;
-    (kept, step)
+    Ok((kept, step))
 }

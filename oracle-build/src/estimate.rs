@@ -52,19 +52,21 @@ pub(crate) fn estimate_with(rates: &Rates<'_>, choices: &WriteChoices<'_>, optio
     let mut rng = ChaCha8Rng::seed_from_u64(0);
     let sample: Vec<_> = (0..SAMPLE).map(|_| census.draw(whole, &mut rng)).collect();
     let planes = |sample: &[Vec<StoreId>], prune| {
-        let worker = || (ReadChoices::default(), Pruner::new(rates, prune));
+        let worker = || (ReadChoices::default(), Pruner::new(rates, prune, None));
         let counts = sample.par_iter().map_init(worker, |(reads, pruner), stores| {
             let mut kept = 0;
-            reads.for_each(rates, stores, &mut |candidate| kept += usize::from(pruner.judge(candidate).keeps()));
-            kept
+            reads.for_each(rates, stores, &mut |candidate| {
+                pruner.judge(candidate).map(|verdict| kept += usize::from(verdict.keeps()))
+            })?;
+            Ok(kept)
         });
-        counts.sum::<usize>() as f64 * total / sample.len() as f64
+        counts.sum::<Result<usize>>().map(|kept| kept as f64 * total / sample.len() as f64)
     };
-    let candidates = planes(&sample, Prune::None);
+    let candidates = planes(&sample, Prune::None)?;
     let unpruned_size = Bytes(candidates * plane_bytes(rates.scenario));
     if unpruned_size > options.max_size {
         let planes =
-            if options.prune == Prune::None { candidates } else { planes(&sample[..PRUNED_SAMPLE], options.prune) };
+            if options.prune == Prune::None { candidates } else { planes(&sample[..PRUNED_SAMPLE], options.prune)? };
         let size = Bytes(planes * plane_bytes(rates.scenario));
         if size > options.max_size {
             return Err(too_large(rates.scenario, &format!("would hold about {planes:.1e} planes in {size}"), options));

@@ -9,11 +9,13 @@
 //! measured against a lower bound on the optimum, and those far above it are capped. If the answer
 //! pays no capped cost it is the true optimum; if it does, the bound rises and the solve repeats.
 
+use std::time::Duration;
+
 use good_lp::solvers::highs::highs;
 use good_lp::{
     Expression, ProblemVariables, ResolutionError, Solution, SolutionStatus, SolverModel, Variable, variable,
 };
-use skyplumb_oracle_core::{Answer, Demand, Engine, Error, Result, Scenario, StoreId, WriteChoice};
+use skyplumb_oracle_core::{Answer, Demand, Engine, Error, Halt, Result, Scenario, StoreId, WriteChoice};
 
 /// The lower bound in the solver's units. Its tolerance of 1e-7 is then 1e-11 of the optimum.
 const BOUND_UNITS: f64 = 1e4;
@@ -26,6 +28,7 @@ const INTEGRALITY_TOLERANCE: f64 = 1e-9;
 #[derive(Clone, Debug)]
 pub struct IlpEngine {
     scenario: Scenario,
+    time_limit: Option<Duration>,
 }
 
 /// One object's costs. Each region's cheapest read is taken off, since every placement pays it.
@@ -75,7 +78,12 @@ impl Costs {
 impl IlpEngine {
     /// The engine for `scenario`.
     pub fn new(scenario: &Scenario) -> Self {
-        Self { scenario: scenario.clone() }
+        Self { scenario: scenario.clone(), time_limit: None }
+    }
+
+    /// The same engine, but a solve that takes longer than `limit` is an error.
+    pub fn with_time_limit(self, limit: Option<Duration>) -> Self {
+        Self { time_limit: limit, ..self }
     }
 
     fn cheapest(&self, object: &Demand<'_>) -> Result<WriteChoice, ResolutionError> {
@@ -127,12 +135,13 @@ impl IlpEngine {
 
         let solution = (variables.minimise(objective).using(highs).with_all(constraints))
             .set_threads(1)
+            .set_time_limit(self.time_limit.map_or(f64::INFINITY, |limit| limit.as_secs_f64()))
             .set_option("mip_rel_gap", 0.0)
             .set_option("mip_abs_gap", BOUND_UNITS * 1e-11)
             .set_option("mip_feasibility_tolerance", INTEGRALITY_TOLERANCE)
             .solve()?;
         if matches!(solution.status(), SolutionStatus::TimeLimit) {
-            return Err(ResolutionError::Other("it stopped before it had a proof"));
+            return Err(ResolutionError::Other("it reached its time limit without a proof"));
         }
         Ok(ids
             .into_iter()
@@ -147,8 +156,9 @@ impl Engine for IlpEngine {
         &self.scenario
     }
 
-    fn answer(&self, objects: &[Demand<'_>], answers: &mut Vec<Answer>) -> Result<()> {
+    fn answer(&self, objects: &[Demand<'_>], halt: Halt<'_>, answers: &mut Vec<Answer>) -> Result<()> {
         for object in objects {
+            halt.check()?;
             let stores = self.cheapest(object).map_err(|error| match error {
                 ResolutionError::Infeasible => {
                     Error::Infeasible("no placement has a copy within the SLOs of every region".into())

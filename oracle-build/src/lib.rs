@@ -13,6 +13,7 @@
 //! ```
 
 mod build;
+mod engines;
 mod estimate;
 mod ilp;
 mod merge;
@@ -24,6 +25,7 @@ mod verify;
 mod write_choices;
 
 pub use build::{BuildOptions, Progress, build};
+pub use engines::{EngineKind, EngineOptions, Engines, OnLimit};
 pub use estimate::{Estimate, estimate};
 pub use ilp::IlpEngine;
 pub use merge::Merger;

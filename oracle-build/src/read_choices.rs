@@ -3,7 +3,7 @@
 //! A whole-object read costs `per_request + size × per_gb`: a line for each store. Each region
 //! follows the lowest line, and the read choice changes wherever some region changes lines.
 
-use skyplumb_oracle_core::{Bytes, Candidate, Rate, StoreId};
+use skyplumb_oracle_core::{Bytes, Candidate, Rate, Result, StoreId};
 
 use crate::rates::{Rates, TOLERANCE};
 
@@ -23,9 +23,14 @@ pub(crate) struct ReadChoices {
 
 impl ReadChoices {
     /// Visits the candidates of `stores` in order of size; none if a region has no copy in its SLOs.
-    pub(crate) fn for_each(&mut self, rates: &Rates<'_>, stores: &[StoreId], visit: &mut dyn FnMut(&Candidate<'_>)) {
+    pub(crate) fn for_each(
+        &mut self,
+        rates: &Rates<'_>,
+        stores: &[StoreId],
+        visit: &mut dyn FnMut(&Candidate<'_>) -> Result<()>,
+    ) -> Result<()> {
         if !rates.scenario.admits(stores) {
-            return;
+            return Ok(());
         }
         self.reads.clear();
         self.switches.clear();
@@ -42,12 +47,12 @@ impl ReadChoices {
         let mut from = 0.0;
         for switch in &self.switches {
             if switch.gb > from * (1.0 + TOLERANCE) {
-                visit(&Candidate::new(stores, &self.reads, bytes(from), bytes(switch.gb)));
+                visit(&Candidate::new(stores, &self.reads, bytes(from), bytes(switch.gb)))?;
                 from = switch.gb;
             }
             self.reads[switch.region] = switch.store;
         }
-        visit(&Candidate::new(stores, &self.reads, bytes(from), Bytes(f64::INFINITY)));
+        visit(&Candidate::new(stores, &self.reads, bytes(from), Bytes(f64::INFINITY)))
     }
 
     fn follow_lowest_line(&mut self, region: usize, lines: impl Iterator<Item = (StoreId, Rate)> + Clone) {

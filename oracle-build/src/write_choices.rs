@@ -56,17 +56,23 @@ impl<'a> WriteChoices<'a> {
     }
 
     /// Visits the group's write choices that keep to the fault domains. SLOs are not looked at.
-    pub(crate) fn for_each_choice(&self, group: &Group, visit: &mut dyn FnMut(&[StoreId])) {
-        self.extend_choice(group, &mut Vec::with_capacity(group.len()), visit);
+    pub(crate) fn for_each_choice(&self, group: &Group, visit: &mut dyn FnMut(&[StoreId]) -> Result<()>) -> Result<()> {
+        self.extend_choice(group, &mut Vec::with_capacity(group.len()), visit)
     }
 
-    fn extend_choice(&self, group: &Group, choice: &mut Vec<StoreId>, visit: &mut dyn FnMut(&[StoreId])) {
+    fn extend_choice(
+        &self,
+        group: &Group,
+        choice: &mut Vec<StoreId>,
+        visit: &mut dyn FnMut(&[StoreId]) -> Result<()>,
+    ) -> Result<()> {
         let Some(&site) = group.get(choice.len()) else { return visit(choice) };
         let from = choice.last().map_or(0, |&store| self.domains[self.scenario.domain(store)].end);
         for store in self.sites[site].start.max(from)..self.sites[site].end {
             choice.push(StoreId(store));
-            self.extend_choice(group, choice, visit);
+            self.extend_choice(group, choice, visit)?;
             choice.pop();
         }
+        Ok(())
     }
 }

@@ -7,8 +7,8 @@
 //! ```
 
 use crate::demand::{Access, Demand};
-use crate::prices::Store;
-use crate::scenario::Scenario;
+use crate::prices::{Store, StorePrices};
+use crate::scenario::{Path, Scenario};
 use crate::units::{Bytes, RegionId, StoreId, Usd};
 
 /// The price of requests between a region and a store, in dollars.
@@ -62,15 +62,13 @@ impl Scenario {
     /// What `region` pays to read from `store`, if that is within its SLOs.
     #[inline]
     pub fn read_rate(&self, store: StoreId, region: RegionId) -> Option<Rate> {
-        let (prices, path) = (&self.store(store).prices, self.path(store, region));
-        path.within_slo.then_some(Rate { per_request: prices.get.0, per_gb: path.outbound + prices.retrieval.0 })
+        self.copy_in(store).read_rate(region)
     }
 
     /// What `region` pays to write to `store`.
     #[inline]
     pub fn write_rate(&self, store: StoreId, region: RegionId) -> Rate {
-        let prices = &self.store(store).prices;
-        Rate { per_request: prices.put.0, per_gb: self.path(store, region).inbound + prices.upload.0 }
+        self.copy_in(store).write_rate(region)
     }
 
     /// The cost of keeping one object in `store` for a month, and of the writes to it.
@@ -92,14 +90,19 @@ impl Scenario {
     /// region itself, or else the first. There is one whenever the scenario [`admits`](Self::admits) `stores`.
     #[inline]
     pub fn route(&self, stores: &[StoreId], access: &Access) -> Option<StoreId> {
-        let (mut best, mut lowest) = (None, Usd(f64::INFINITY));
-        for &store in stores {
-            let Some(cost) = self.read_cost(store, access) else { continue };
-            if cost < lowest || cost == lowest && self.path(store, access.region).local {
-                (best, lowest) = (Some(store), cost);
+        cheapest(stores.iter().map(|&store| self.copy_in(store)), access).map(|copy| copy.id)
+    }
+
+    /// Gives `visit` each of the object's regions that reads, with its [`route`](Self::route).
+    #[inline]
+    pub fn for_each_route(&self, stores: &[StoreId], object: &Demand<'_>, mut visit: impl FnMut(RegionId, StoreId)) {
+        self.with_copies(stores, |copies| {
+            for access in object.access.iter().filter(|access| access.reads()) {
+                if let Some(copy) = cheapest(copies.iter().copied(), access) {
+                    visit(access.region, copy.id);
+                }
             }
-        }
-        best
+        });
     }
 
     /// The month's cost of keeping all `count` objects in `stores`, or `None` if a region that
@@ -109,21 +112,25 @@ impl Scenario {
         for &store in stores {
             storage += self.store(store).storage_cost(object.size, object.lifetime_days).0;
         }
-        for access in object.access {
-            if access.puts > 0.0 {
-                for rate in stores.iter().map(|&store| self.write_rate(store, access.region)) {
-                    requests += access.puts * rate.per_request;
-                    transfer += access.puts * object.size.gb() * rate.per_gb;
+        self.with_copies(stores, |copies| {
+            for access in object.access {
+                if access.puts > 0.0 {
+                    let (mut per_request, mut per_gb) = (0.0, 0.0);
+                    for rate in copies.iter().map(|copy| copy.write_rate(access.region)) {
+                        (per_request, per_gb) = (per_request + rate.per_request, per_gb + rate.per_gb);
+                    }
+                    requests += access.puts * per_request;
+                    transfer += access.puts * object.size.gb() * per_gb;
+                }
+                if access.reads() {
+                    let copy = cheapest(copies.iter().copied(), access)?;
+                    requests += access.gets * copy.prices.get.0;
+                    transfer += access.bytes_read.gb() * copy.paths[access.region.index()].outbound;
+                    retrieval += access.bytes_read.gb() * copy.prices.retrieval.0;
                 }
             }
-            if access.reads() {
-                let store = self.route(stores, access)?;
-                let prices = &self.store(store).prices;
-                requests += access.gets * prices.get.0;
-                transfer += access.bytes_read.gb() * self.path(store, access.region).outbound;
-                retrieval += access.bytes_read.gb() * prices.retrieval.0;
-            }
-        }
+            Some(())
+        })?;
         let all = |usd: f64| Usd(usd * object.count);
         Some(Cost {
             storage: all(storage),
@@ -132,4 +139,57 @@ impl Scenario {
             retrieval: all(retrieval),
         })
     }
+
+    #[inline]
+    fn copy_in(&self, id: StoreId) -> Replica<'_> {
+        Replica { id, prices: &self.store(id).prices, paths: self.paths(id) }
+    }
+
+    /// Looks the stores up once, for work that goes through many regions.
+    #[inline]
+    fn with_copies<T>(&self, stores: &[StoreId], work: impl FnOnce(&[Replica<'_>]) -> T) -> T {
+        const USUAL: usize = 8;
+        if stores.len() > USUAL {
+            return work(&stores.iter().map(|&store| self.copy_in(store)).collect::<Vec<_>>());
+        }
+        let mut copies = [self.copy_in(StoreId(0)); USUAL];
+        copies.iter_mut().zip(stores).for_each(|(copy, &store)| *copy = self.copy_in(store));
+        work(&copies[..stores.len()])
+    }
+}
+
+/// One store, with all that its reads and writes cost.
+#[derive(Clone, Copy)]
+struct Replica<'a> {
+    id: StoreId,
+    prices: &'a StorePrices,
+    paths: &'a [Path],
+}
+
+impl Replica<'_> {
+    #[inline(always)]
+    fn read_rate(self, region: RegionId) -> Option<Rate> {
+        let path = &self.paths[region.index()];
+        path.within_slo
+            .then_some(Rate { per_request: self.prices.get.0, per_gb: path.outbound + self.prices.retrieval.0 })
+    }
+
+    #[inline(always)]
+    fn write_rate(self, region: RegionId) -> Rate {
+        Rate { per_request: self.prices.put.0, per_gb: self.paths[region.index()].inbound + self.prices.upload.0 }
+    }
+}
+
+#[inline(always)]
+fn cheapest<'a>(copies: impl Iterator<Item = Replica<'a>>, access: &Access) -> Option<Replica<'a>> {
+    let (mut best, mut lowest) = (None, Usd(f64::INFINITY));
+    for copy in copies {
+        let Some(cost) = copy.read_rate(access.region).map(|rate| rate.cost(access.gets, access.bytes_read)) else {
+            continue;
+        };
+        if (cost < lowest) | (cost == lowest) & copy.paths[access.region.index()].local {
+            (best, lowest) = (Some(copy), cost);
+        }
+    }
+    best
 }

@@ -69,6 +69,23 @@ pub struct Access {
 }
 
 impl Access {
+    /// Checks one region's requests for an object of `size`. Without `bytes_read`, reads are whole.
+    #[inline]
+    pub fn new(
+        region: RegionId,
+        size: Bytes,
+        gets: f64,
+        puts: f64,
+        bytes_read: Option<Bytes>,
+    ) -> Result<Self, InvalidField> {
+        let (size, gets, puts) = (amount("size_bytes", size.0)?, amount("gets", gets)?, amount("puts", puts)?);
+        let bytes_read = bytes_read.map_or(Ok(gets * size), |bytes| amount("bytes_read", bytes.0))?;
+        if bytes_read > 0.0 && gets == 0.0 {
+            return Err(InvalidField::new("bytes_read", format!("is {bytes_read}, but gets is 0")));
+        }
+        Ok(Self { region, gets, puts, bytes_read: Bytes(bytes_read), object: 0 })
+    }
+
     /// Whether the region reads the object at all.
     #[inline]
     pub fn reads(&self) -> bool {
@@ -76,7 +93,7 @@ impl Access {
     }
 }
 
-/// One object of a [`Workload`](crate::Workload). Every value in it has been checked.
+/// One object, of a [`Workload`](crate::Workload) or by itself. Every value in it has been checked.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Demand<'a> {
@@ -94,7 +111,26 @@ pub struct Demand<'a> {
     pub access: &'a [Access],
 }
 
-impl Demand<'_> {
+impl<'a> Demand<'a> {
+    /// Checks one object, and sorts its `access`. Without a `count` it is one object, and without
+    /// `lifetime_days` a version lives until the next put.
+    #[inline]
+    pub fn new(
+        name: &'a str,
+        size: Bytes,
+        access: &'a mut [Access],
+        count: Option<f64>,
+        lifetime_days: Option<f64>,
+    ) -> Result<Self, InvalidField> {
+        access.sort_unstable_by_key(|access| access.region);
+        if access.windows(2).any(|pair| pair[0].region == pair[1].region) {
+            return Err(InvalidField::new("region", "is repeated; give each region once".into()));
+        }
+        let (size, count) = (Bytes(amount("size_bytes", size.0)?), amount("count", count.unwrap_or(1.0))?);
+        let lifetime_days = lifetime_days.map_or_else(|| Ok(default_lifetime(access)), lifetime)?;
+        Ok(Self { name, size, count, lifetime_days, current: None, access })
+    }
+
     /// Whether every read takes the whole object, which is what cost planes cover.
     pub fn reads_whole_objects(&self) -> bool {
         self.access.iter().all(|access| {

@@ -29,6 +29,12 @@ pub enum Error {
     /// An engine failed on valid input.
     #[error("{0}")]
     Engine(String),
+    /// The GPU was asked for, and cannot be used.
+    #[error("cannot use the GPU: {0}")]
+    Gpu(#[from] skyplumb_kernels::GpuError),
+    /// The caller's [`Halt`](crate::Halt) stopped the work.
+    #[error("the work was called off")]
+    Halted,
 }
 
 /// A result with skyplumb's [`Error`].
@@ -37,7 +43,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 impl Error {
     /// Whether the caller's input is at fault, so that trying again unchanged cannot help.
     pub fn is_bad_input(&self) -> bool {
-        !matches!(self, Self::Io { .. } | Self::Engine(_))
+        !matches!(self, Self::Io { .. } | Self::Engine(_) | Self::Gpu(_) | Self::Halted)
     }
 
     /// A failure to open or read `path`. A path that names no readable file is bad input.

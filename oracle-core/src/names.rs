@@ -102,6 +102,12 @@ impl Globs {
     }
 }
 
+impl std::fmt::Display for Globs {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.0.iter().map(|pattern| pattern.text.as_str()).collect::<Vec<_>>().join(","))
+    }
+}
+
 impl std::str::FromStr for Globs {
     type Err = Error;
 

@@ -34,6 +34,9 @@ pub struct PlacementTable {
     scenario: Scenario,
     schema: SchemaRef,
     options: TableOptions,
+    /// `+store` and ` region=`, ready to append.
+    stores: Vec<String>,
+    regions: Vec<String>,
 }
 
 impl PlacementTable {
@@ -46,7 +49,13 @@ impl PlacementTable {
         fields.extend(options.engine.then(|| text("engine")));
         fields.extend(options.gap.then(|| usd("gap")));
         let metadata = HashMap::from([("skyplumb.price_date".to_owned(), scenario.price_date().to_owned())]);
-        Self { scenario: scenario.clone(), schema: Arc::new(Schema::new_with_metadata(fields, metadata)), options }
+        Self {
+            scenario: scenario.clone(),
+            schema: Arc::new(Schema::new_with_metadata(fields, metadata)),
+            options,
+            stores: scenario.stores().iter().map(|store| format!("+{}", store.name)).collect(),
+            regions: scenario.regions().iter().map(|region| format!(" {region}=")).collect(),
+        }
     }
 
     /// The columns.
@@ -58,7 +67,8 @@ impl PlacementTable {
     pub fn batch(&self, workload: &Workload, first: usize, placements: &[Placement]) -> Result<RecordBatch> {
         let scenario = &self.scenario;
         let objects: Vec<_> = (first..first + placements.len()).map(|at| workload.object(at)).collect();
-        let pair_bytes = scenario.regions()[0].len() + scenario.stores()[0].name.len() + 8;
+        let longest = |names: &[String]| names.iter().map(String::len).max().unwrap_or_default();
+        let pair_bytes = longest(&self.regions) + longest(&self.stores);
         let mut reads = StringBuilder::with_capacity(
             objects.len(),
             objects.iter().map(|object| object.access.len() * pair_bytes).sum(),
@@ -66,16 +76,17 @@ impl PlacementTable {
         let mut stores =
             StringBuilder::with_capacity(objects.len(), objects.len() * pair_bytes * scenario.replicas().min);
         for (object, placement) in objects.iter().zip(placements) {
-            let chosen = &placement.answer.stores;
-            append_joined(&mut stores, "+", chosen.iter().map(|&store| [scenario.store(store).name.as_str()]));
-            let routes = object.access.iter().filter(|access| access.reads()).filter_map(|access| {
-                Some([
-                    scenario.regions()[access.region.index()].as_str(),
-                    "=",
-                    scenario.store(scenario.route(chosen, access)?).name.as_str(),
-                ])
+            // Writing to a builder cannot fail.
+            for (at, &store) in placement.answer.stores.iter().enumerate() {
+                _ = stores.write_str(&self.stores[store.index()][usize::from(at == 0)..]);
+            }
+            let mut skip = 1;
+            scenario.for_each_route(&placement.answer.stores, object, |region, store| {
+                _ = reads.write_str(&self.regions[region.index()][std::mem::take(&mut skip)..]);
+                _ = reads.write_str(&scenario.store(store).name);
             });
-            append_joined(&mut reads, " ", routes);
+            stores.append_value("");
+            reads.append_value("");
         }
         let usd = |part: fn(&Cost) -> Usd| {
             Arc::new(Float64Array::from_iter_values(placements.iter().map(|p| part(&p.cost).0))) as ArrayRef
@@ -98,21 +109,4 @@ impl PlacementTable {
         RecordBatch::try_new(self.schema(), columns)
             .map_err(|e| Error::Engine(format!("cannot lay out the placements: {e}")))
     }
-}
-
-/// Appends one value: the items, each given in parts, with `separator` between them.
-#[inline]
-fn append_joined<'a, const N: usize>(
-    column: &mut StringBuilder,
-    separator: &str,
-    items: impl Iterator<Item = [&'a str; N]>,
-) {
-    // Writing to the builder cannot fail.
-    for (at, parts) in items.enumerate() {
-        if at > 0 {
-            _ = column.write_str(separator);
-        }
-        parts.iter().for_each(|part| _ = column.write_str(part));
-    }
-    column.append_value("");
 }

@@ -22,12 +22,12 @@ pub(crate) fn oracle(scenario: &Scenario, prune: Prune) -> Oracle {
 }
 
 /// A catalogue with objects and their true optima.
-struct Case<'a> {
-    catalogue: &'a Catalogue,
+pub(crate) struct Case<'a> {
+    pub(crate) catalogue: &'a Catalogue,
     reference: BruteForce<'a>,
-    objects: Vec<Object>,
+    pub(crate) objects: Vec<Object>,
     optima: Vec<f64>,
-    scenario: Scenario,
+    pub(crate) scenario: Scenario,
     seed: u64,
 }
 
@@ -48,7 +48,7 @@ impl<'a> Case<'a> {
         Some(Self { catalogue, reference, objects, optima, scenario: scenario.unwrap(), seed })
     }
 
-    fn check(&self, engine: &dyn Engine, label: &str) {
+    pub(crate) fn check(&self, engine: &dyn Engine, label: &str) {
         let workload = self.catalogue.workload(&self.objects);
         let placements = engine.place(&workload).unwrap();
         assert_eq!(placements.len(), self.objects.len());
@@ -71,7 +71,7 @@ impl<'a> Case<'a> {
 }
 
 /// Runs `test` on each of the `catalogues` that has a valid placement.
-fn for_each_case(
+pub(crate) fn for_each_case(
     seeds: std::ops::Range<u64>,
     catalogue: fn(u64) -> Catalogue,
     objects: usize,
@@ -85,14 +85,14 @@ fn for_each_case(
     assert!(feasible.count() * 2 > seeds.count(), "most catalogues should have a valid placement");
 }
 
-fn search(scenario: &Scenario, isa: Isa) -> Arc<SearchEngine> {
+pub(crate) fn search(scenario: &Scenario, isa: Isa) -> Arc<SearchEngine> {
     let mut options = SearchOptions::default();
     options.isa = isa;
     Arc::new(SearchEngine::new(scenario, options).unwrap())
 }
 
 /// Large enough that the bound is loose and the search must branch, and still fit for brute force.
-fn adversarial(seed: u64) -> Catalogue {
+pub(crate) fn adversarial(seed: u64) -> Catalogue {
     let prices = [Prices::NonMetric, Prices::Tied, Prices::NonMetric, Prices::NearlyTied][seed as usize % 4];
     let (regions, classes, distinct) =
         [(16, 1, Distinct::Region), (12, 2, Distinct::Region), (10, 2, Distinct::Store)][seed as usize % 3];
@@ -100,6 +100,25 @@ fn adversarial(seed: u64) -> Catalogue {
     let mut catalogue = Catalogue::new(seed, prices, regions, classes, Replicas { min, max }, distinct);
     if seed % 7 < 2 {
         catalogue.add_slo(0.4);
+    }
+    catalogue
+}
+
+/// Enough regions and classes that the search thins each site's stores before it starts.
+fn many_classes(seed: u64) -> Catalogue {
+    let prices = [Prices::Wild, Prices::Tied, Prices::NonMetric, Prices::NearlyTied][seed as usize % 4];
+    let distinct =
+        [Distinct::Store, Distinct::Region, Distinct::Store, Distinct::Vendor, Distinct::Store][seed as usize % 5];
+    let (min, max) = [(3, 3), (1, 3), (2, 2)][seed as usize % 3];
+    let mut catalogue = Catalogue::new(seed, prices, 8, 3, Replicas { min, max }, distinct);
+    // With one site far cheaper than the rest, it pays to keep several copies there.
+    if seed.is_multiple_of(7) {
+        catalogue
+            .list
+            .network
+            .iter_mut()
+            .filter(|rule| rule.to[0] != catalogue.regions[0])
+            .for_each(|rule| rule.usd_per_gb.0 += 1.0);
     }
     catalogue
 }
@@ -146,6 +165,7 @@ fn the_search_equals_brute_force_and_is_the_same_under_every_isa() {
     };
     for_each_case(0..2000, Catalogue::small, 40, check);
     for_each_case(0..210, adversarial, 40, check);
+    for_each_case(0..420, many_classes, 60, check);
 }
 
 #[test]
@@ -179,7 +199,7 @@ fn past_its_work_limit_the_search_hands_over_or_reports_a_true_gap() {
 #[test]
 fn every_engine_keeps_to_a_querys_limits() {
     let feasible = (0..400u64).into_par_iter().filter(|&seed| {
-        let mut catalogue = Catalogue::small(seed);
+        let mut catalogue = if seed % 9 == 0 { many_classes(seed) } else { Catalogue::small(seed) };
         let (objects, Ok(whole)) = (catalogue.objects(8), catalogue.scenario()) else { return false };
         let names: Vec<String> = catalogue.list.stores.keys().cloned().collect();
         let mut draw = |most| {

@@ -17,9 +17,9 @@ pub(crate) fn with_skypie_prices(shared: &Path) -> Sandbox {
 }
 
 /// For each scenario's name and options, each workload file's objects and their costs.
-type Cases = BTreeMap<(String, String), BTreeMap<String, Vec<(String, f64)>>>;
+pub(crate) type Cases = BTreeMap<(String, String), BTreeMap<String, Vec<(String, f64)>>>;
 
-fn cases(shared: &Path) -> Cases {
+pub(crate) fn cases(shared: &Path) -> Cases {
     let mut cases = Cases::new();
     for line in std::fs::read_to_string(shared.join("cases/placement/expected.csv")).unwrap().lines().skip(1) {
         let [workload, scenario, replicas, distinct, slo, object, usd] = line.split(',').collect::<Vec<_>>()[..] else {

@@ -2,6 +2,7 @@
 
 mod build;
 mod conformance;
+mod cuda;
 mod docs;
 mod engines;
 mod known_answers;
@@ -10,6 +11,7 @@ mod output;
 mod prices;
 mod python_readers;
 mod scenarios;
+mod service;
 mod shards;
 mod support;
 mod workloads;

@@ -1,17 +1,6 @@
 //! The oracle file as other programs read it: with pyarrow, numpy and xxhash alone.
 
-use std::process::Command;
-
-use crate::support::{HEADER, Sandbox, assert_close, project};
-
-/// Runs the Python that `make setup` installs.
-fn python(arguments: &[&std::ffi::OsStr]) -> String {
-    let interpreter = Sandbox::binary().ancestors().nth(2).unwrap().join("venv/bin/python");
-    let output =
-        Command::new(&interpreter).args(arguments).output().expect("`make setup` installs Python for the tests");
-    assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
-    String::from_utf8(output.stdout).unwrap()
-}
+use crate::support::{HEADER, Sandbox, assert_close, project, python};
 
 #[test]
 fn the_documented_example_agrees_with_place() {

@@ -13,7 +13,7 @@ use std::time::Instant;
 use serde_json::json;
 use skyplumb_ingest::{ReadOptions, read_workload};
 use skyplumb_oracle_build::IlpEngine;
-use skyplumb_oracle_core::{Demand, Engine, Isa, Oracle, ScanEngine, SearchEngine, SearchOptions, WriteChoice};
+use skyplumb_oracle_core::{Demand, Engine, Halt, Isa, Oracle, ScanEngine, SearchEngine, SearchOptions, WriteChoice};
 
 type Choices = Result<Vec<WriteChoice>, Box<dyn Error>>;
 
@@ -59,6 +59,6 @@ fn main() -> Result<(), Box<dyn Error>> {
 
 fn choose(engine: &dyn Engine, objects: &[Demand<'_>]) -> Choices {
     let mut answers = Vec::with_capacity(objects.len());
-    objects.chunks(240).try_for_each(|chunk| engine.answer(chunk, &mut answers))?;
+    objects.chunks(240).try_for_each(|chunk| engine.answer(chunk, Halt::NEVER, &mut answers))?;
     Ok(answers.into_iter().map(|answer| answer.stores).collect())
 }

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use skyplumb_oracle_build::{BuildOptions, PlaneSet, build, estimate};
-use skyplumb_oracle_core::{Bytes, Error, OutputFile, Prune, Result, Scenario, Shard};
+use skyplumb_oracle_core::{Bytes, Error, Gpu, OutputFile, Prune, Result, Scenario, Shard};
 
 use crate::console::{self, Progress, count};
 use crate::options::{ReadArgs, ScenarioArgs};
@@ -16,6 +16,14 @@ Examples:
   skyplumb build --replicas 2..5 --no-planes -o world.oracle
   skyplumb build --replicas 3 --shard 2/8 -o part-2.oracle";
 
+#[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
+enum WitnessEngine {
+    #[default]
+    Auto,
+    Scan,
+    Cuda,
+}
+
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
@@ -26,11 +34,14 @@ pub(crate) struct Args {
     #[arg(long, value_name = "LEVEL", default_value_t)]
     prune: Prune,
     /// Write the scenario alone, at once and at any size. The search engine answers from it
-    #[arg(long, conflicts_with_all = ["prune", "shard", "max_size"])]
+    #[arg(long, conflicts_with_all = ["prune", "shard", "max_size", "engine"])]
     no_planes: bool,
     /// Build one of N parts, for `merge` to join. Count from 1 to N, or from 0 to N-1
     #[arg(long, value_name = "I/N")]
     shard: Option<Shard>,
+    /// Where the witness pass scans. It is a small part of a build, so auto means the CPU
+    #[arg(long, value_enum, ignore_case = true, default_value_t)]
+    engine: WitnessEngine,
     /// Refuse a scenario whose file would be larger than this
     #[arg(long, value_name = "SIZE", default_value_t = BuildOptions::default().max_size)]
     max_size: Bytes,
@@ -46,6 +57,7 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     let mut file = OutputFile::create(&args.output)?;
     let mut options = BuildOptions::default();
     (options.prune, options.max_size, options.shard) = (args.prune, args.max_size, args.shard);
+    options.gpu = (args.engine == WitnessEngine::Cuda).then(Gpu::get).transpose()?;
     let planes = if args.no_planes { PlaneSet::empty(&scenario) } else { build_planes(&scenario, &options)? };
     planes.write(&mut file).map_err(|e| Error::writing(&args.output, e))?;
     file.commit()?;

@@ -5,4 +5,5 @@ pub(crate) mod inspect;
 pub(crate) mod merge;
 pub(crate) mod place;
 pub(crate) mod prices;
+pub(crate) mod serve;
 pub(crate) mod verify;

@@ -1,18 +1,25 @@
 //! `skyplumb place`
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use rayon::prelude::*;
 use skyplumb_ingest::read_workload;
-use skyplumb_oracle_core::{Engine, Oracle, Placement, PlacementTable, Result, Scenario, TableOptions, Workload};
+use skyplumb_oracle_build::{BuildOptions, EngineKind, EngineOptions, Engines, OnLimit};
+use skyplumb_oracle_core::{
+    Engine, Gpu, Oracle, Placement, PlacementTable, Prune, Result, Scenario, TableOptions, Workload,
+};
+use skyplumb_oracle_serve::{RemoteEngine, RemoteSource};
 
+use super::build::build_planes;
 use crate::console::{self, count};
 use crate::engines::EngineArgs;
 use crate::options::{LimitArgs, ReadArgs, ScenarioArgs, warned};
 use crate::output::{Encoded, OutputArgs, TableWriter, dollars};
+use crate::remote::ServerArgs;
 
-/// Objects placed for each thread before their rows are written. It bounds the memory for output.
-const WINDOW_PER_THREAD: usize = 3840;
+/// Shares placed by each thread before their rows are written. It bounds the memory for output.
+const WINDOW_SHARES: usize = 8;
 /// Rows encoded at a time: few enough to stay in cache.
 const PIECE_ROWS: usize = 480;
 
@@ -21,6 +28,7 @@ Examples:
   skyplumb place workload.csv
   skyplumb place workload.csv --replicas 2..3 --stores 'aws:*' --only 'aws:eu-*'
   skyplumb place workload.parquet --oracle europe.oracle -o placements.parquet
+  skyplumb place workload.csv --server http://127.0.0.1:50051 --oracle europe
   zcat workload.csv.gz | skyplumb place - --format csv";
 
 #[derive(clap::Args)]
@@ -28,7 +36,7 @@ Examples:
 pub(crate) struct Args {
     /// Table of object, size_bytes, region, gets and puts: CSV, TSV, JSON Lines or Parquet; - for standard input
     workload: PathBuf,
-    /// Oracle file to answer from, in place of a scenario
+    /// Oracle file to answer from, in place of a scenario; with --server, the name of one of its oracles
     #[arg(long, value_name = "FILE", conflicts_with = "scenario")]
     oracle: Option<PathBuf>,
     /// Add a column that names the engine that answered
@@ -43,18 +51,22 @@ pub(crate) struct Args {
     #[command(flatten)]
     scenario: ScenarioArgs,
     #[command(flatten)]
+    server: ServerArgs,
+    #[command(flatten)]
     read: ReadArgs,
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let output = args.output.open()?;
-    let oracle = args.oracle.as_ref().map(Oracle::open).transpose()?;
-    oracle.iter().try_for_each(Oracle::check_whole)?;
-    let (scenario, workload) = load(args, oracle.as_ref())?;
-    let engine = args.engine.engine(&scenario, oracle.as_ref(), &args.limits.limits())?;
+    let mut options = args.engine.apply(EngineOptions::default());
+    options.limits = args.limits.limits();
     let mut columns = TableOptions::default();
-    (columns.engine, columns.gap) = (args.show_engine, args.engine.reports_gaps());
-    let table = PlacementTable::new(&scenario, columns);
+    (columns.engine, columns.gap) = (args.show_engine, options.on_limit == OnLimit::Gap);
+    let (engine, workload) = match &args.server.url {
+        Some(url) => remote(args, url, &options)?,
+        None => local(args, options)?,
+    };
+    let (scenario, table) = (engine.scenario(), PlacementTable::new(engine.scenario(), columns));
     let mut writer = output.table(table.schema())?;
     let Totals { usd, unproved, widest_gap } = write_placements(engine.as_ref(), &workload, &table, &mut writer)?;
     writer.finish()?;
@@ -74,20 +86,54 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     Ok(())
 }
 
-/// The scenario, and the workload in its terms.
-fn load(args: &Args, oracle: Option<&Oracle>) -> Result<(Scenario, Workload)> {
-    let read = |regions: &[String], scope: &str| {
-        read_workload(&args.workload, regions, scope, &args.read.options()).map(warned)
-    };
-    if let Some(oracle) = oracle {
-        return Ok((oracle.scenario().clone(), read(oracle.scenario().regions(), "the oracle")?));
+fn local(args: &Args, mut options: EngineOptions) -> Result<(Arc<dyn Engine>, Workload)> {
+    if options.kind == EngineKind::Cuda {
+        Gpu::get()?;
     }
+    let (engines, workload) = if let Some(path) = &args.oracle {
+        let engines = Engines::for_oracle(&Oracle::open(path)?, args.engine.isa())?;
+        let workload = read(args, engines.scenario().regions(), "the oracle")?;
+        (engines, workload)
+    } else if matches!(options.kind, EngineKind::Scan | EngineKind::Cuda) {
+        // These planes serve one run, so the LP would cost more than it saved.
+        let ((scenario, workload), mut build) = (scenario_and_workload(args)?, BuildOptions::default());
+        build.prune = Prune::Dominance;
+        (Engines::for_oracle(&build_planes(&scenario, &build)?.to_oracle()?, args.engine.isa())?, workload)
+    } else {
+        let (scenario, workload) = scenario_and_workload(args)?;
+        (Engines::for_scenario(&scenario, args.engine.isa()), workload)
+    };
+    options.rows = Some(workload.rows());
+    Ok((engines.get(&options)?, workload))
+}
+
+fn remote(args: &Args, url: &str, options: &EngineOptions) -> Result<(Arc<dyn Engine>, Workload)> {
+    let client = args.server.options()?;
+    if args.scenario.is_given() {
+        let (scenario, workload) = scenario_and_workload(args)?;
+        return Ok((
+            Arc::new(RemoteEngine::connect(url, &client, RemoteSource::Scenario(&scenario), options)?),
+            workload,
+        ));
+    }
+    let name = args.oracle.as_deref().map(Path::to_string_lossy).unwrap_or_default();
+    let engine = RemoteEngine::connect(url, &client, RemoteSource::Oracle(&name), options)?;
+    let workload = read(args, engine.scenario().regions(), "the server's oracle")?;
+    Ok((Arc::new(engine), workload))
+}
+
+fn read(args: &Args, regions: &[String], scope: &str) -> Result<Workload> {
+    read_workload(&args.workload, regions, scope, &args.read.options()).map(warned)
+}
+
+/// The scenario that the options give, and the workload in its terms.
+fn scenario_and_workload(args: &Args) -> Result<(Scenario, Workload)> {
     let snapshot = args.scenario.snapshot(&args.read)?;
     if args.scenario.regions.is_some() {
         let scenario = args.scenario.scenario(&snapshot, None, &args.read)?;
-        return read(scenario.regions(), "the scenario (--regions)").map(|workload| (scenario, workload));
+        return read(args, scenario.regions(), "the scenario (--regions)").map(|workload| (scenario, workload));
     }
-    let mut workload = read(snapshot.regions(), "the price snapshot")?;
+    let mut workload = read(args, snapshot.regions(), "the price snapshot")?;
     let scenario = args.scenario.scenario(&snapshot, Some(workload.used_regions().join(",").parse()?), &args.read)?;
     workload.rebase(scenario.regions())?;
     Ok((scenario, workload))
@@ -115,7 +161,7 @@ fn write_placements(
     table: &PlacementTable,
     writer: &mut TableWriter,
 ) -> Result<Totals> {
-    let (window, encoder) = (WINDOW_PER_THREAD * rayon::current_num_threads(), writer.encoder());
+    let (window, encoder) = (WINDOW_SHARES * engine.share_size() * rayon::current_num_threads(), writer.encoder());
     let (mut totals, mut ready) = (Totals::default(), Vec::new());
     for start in (0..workload.len()).step_by(window) {
         let place = || -> Result<Vec<Encoded>> {

@@ -94,12 +94,12 @@ pub(crate) struct Output {
 
 impl Output {
     pub(crate) fn table(self, schema: SchemaRef) -> Result<TableWriter> {
-        let Self { mut sink, encoder } = self;
+        let Self { sink, encoder } = self;
         let name = sink.name().to_owned();
         let body = match encoder.format {
             Format::Table => Ok(Body::Aligned(sink, Aligned::new(&schema))),
-            Format::Csv => sink.write_all(&csv::header(&schema)).map(|()| Body::Lines(sink)),
-            Format::Jsonl => Ok(Body::Lines(sink)),
+            Format::Csv => Ok(Body::Lines(sink, csv::header(&schema))),
+            Format::Jsonl => Ok(Body::Lines(sink, Vec::new())),
             Format::Parquet => {
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
@@ -140,7 +140,8 @@ impl Encoder {
 }
 
 enum Body {
-    Lines(Sink),
+    /// With the header, which waits for the first rows so that an early failure prints nothing.
+    Lines(Sink, Vec<u8>),
     Aligned(Sink, Aligned),
     Parquet(Box<ArrowWriter<Sink>>),
 }
@@ -160,7 +161,9 @@ impl TableWriter {
     /// Writes rows that this writer's own encoder made.
     pub(crate) fn write(&mut self, pieces: Vec<Encoded>) -> Result<()> {
         let written = pieces.into_iter().try_for_each(|piece| match (&mut self.body, piece) {
-            (Body::Lines(sink), Encoded::Lines(bytes)) => sink.write_all(&bytes),
+            (Body::Lines(sink, header), Encoded::Lines(bytes)) => {
+                sink.write_all(&std::mem::take(header)).and_then(|()| sink.write_all(&bytes))
+            }
             (Body::Aligned(sink, aligned), Encoded::Batch(batch)) => sink.write_all(aligned.lines(&batch).as_bytes()),
             (Body::Parquet(writer), Encoded::Batch(batch)) => writer.write(&batch).map_err(to_io),
             _ => Err(io::Error::other("the rows were encoded for another format")),
@@ -170,7 +173,7 @@ impl TableWriter {
 
     pub(crate) fn finish(self) -> Result<()> {
         match self.body {
-            Body::Lines(sink) | Body::Aligned(sink, _) => sink.commit(),
+            Body::Lines(sink, _) | Body::Aligned(sink, _) => sink.commit(),
             Body::Parquet(writer) => writer.into_inner().map_err(|e| Error::writing(&self.name, to_io(e)))?.commit(),
         }
     }

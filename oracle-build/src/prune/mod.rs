@@ -18,7 +18,7 @@ mod rivals;
 mod scaled;
 mod witness;
 
-use skyplumb_oracle_core::{Candidate, Isa, Prune};
+use skyplumb_oracle_core::{Candidate, Gpu, Isa, Prune, Result};
 
 use self::partition::Partition;
 use self::rays::Rays;
@@ -49,27 +49,28 @@ impl Verdict {
 pub(crate) struct Pruner<'a> {
     rates: &'a Rates<'a>,
     level: Prune,
+    gpu: Option<&'static Gpu>,
     rays: Rays,
     partition: Partition,
     scaled: Scaled,
 }
 
 impl<'a> Pruner<'a> {
-    pub(crate) fn new(rates: &'a Rates<'a>, level: Prune) -> Self {
-        Self { rates, level, rays: Rays::new(rates), partition: Partition::default(), scaled: Scaled::default() }
+    pub(crate) fn new(rates: &'a Rates<'a>, level: Prune, gpu: Option<&'static Gpu>) -> Self {
+        Self { rates, level, gpu, rays: Rays::new(rates), partition: Partition::default(), scaled: Scaled::default() }
     }
 
     /// Tries the proofs that the level allows, cheapest first.
-    pub(crate) fn judge(&mut self, candidate: &Candidate<'_>) -> Verdict {
+    pub(crate) fn judge(&mut self, candidate: &Candidate<'_>) -> Result<Verdict> {
         if self.level == Prune::None {
-            return Verdict::Undecided;
+            return Ok(Verdict::Undecided);
         }
         self.rays.aim(self.rates, candidate);
         if dominance::is_dominated(self.rates, &self.rays, candidate) {
-            return Verdict::Dominated;
+            return Ok(Verdict::Dominated);
         }
         if self.level == Prune::Dominance {
-            return Verdict::Undecided;
+            return Ok(Verdict::Undecided);
         }
         let Self { rates, rays, partition, scaled, .. } = self;
         // These loops fuse and reorder nothing, so every instruction set gives the same bits.
@@ -88,7 +89,10 @@ impl<'a> Pruner<'a> {
                 None
             },
         );
-        settled.unwrap_or_else(|| match witness::hunt(scaled) {
+        if let Some(verdict) = settled {
+            return Ok(verdict);
+        }
+        Ok(match witness::hunt(scaled, self.gpu)? {
             Hunt::Found => Verdict::Needed,
             Hunt::Missed(rivals) => lp::eliminate(partition, scaled, rivals).unwrap_or(Verdict::Undecided),
         })

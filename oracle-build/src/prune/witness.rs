@@ -4,7 +4,9 @@
 //! dearer until the candidate just beats it, and repeat. That finds about four in five witnesses.
 //! Where there is none, the few rivals that it keeps meeting nearly always hold the certificate.
 
-use skyplumb_kernels::{Isa, Matrix};
+use std::sync::Arc;
+
+use skyplumb_kernels::{Gpu, GpuError, GpuMatrix, Isa, Matrix};
 
 use super::scaled::{NOISE, Scaled};
 
@@ -20,17 +22,22 @@ pub(super) enum Hunt {
     Missed(Vec<usize>),
 }
 
-pub(super) fn hunt(scaled: &Scaled) -> Hunt {
-    let Ok(matrix) = Matrix::new(scaled, [], Isa::best()) else { return Hunt::Missed(Vec::new()) };
+/// Shoots on `gpu` if there is one. The CPU finds the same rivals.
+pub(super) fn hunt(scaled: &Scaled, gpu: Option<&'static Gpu>) -> Result<Hunt, GpuError> {
+    let Ok(matrix) = Matrix::new(scaled, [], Isa::best()).map(Arc::new) else { return Ok(Hunt::Missed(Vec::new())) };
+    let on_gpu = gpu.map(|gpu| GpuMatrix::new(gpu, matrix.clone())).transpose()?;
     let (mut workload, mut met) = (vec![1.0 / scaled.width() as f64; scaled.width()], Vec::new());
     for _ in 0..SHOTS {
         let mut lowest = [0];
-        matrix.argmin(&workload, &mut lowest);
+        match &on_gpu {
+            Some(matrix) => matrix.argmin(&workload, &mut lowest)?,
+            None => matrix.argmin(&workload, &mut lowest),
+        }
         let excess = scaled.row(lowest[0]);
         let terms = || excess.iter().zip(&workload).map(|(excess, weight)| excess * weight);
         let (dearer, cheaper) = terms().fold((0.0, 0.0), |(up, down), term| (up + term.max(0.0), down - term.min(0.0)));
         if dearer - cheaper > NOISE {
-            return Hunt::Found;
+            return Ok(Hunt::Found);
         }
         if !met.contains(&lowest[0]) {
             met.push(lowest[0]);
@@ -49,5 +56,5 @@ pub(super) fn hunt(scaled: &Scaled) -> Hunt {
         let total: f64 = workload.iter().sum();
         workload.iter_mut().for_each(|weight| *weight /= total);
     }
-    Hunt::Missed(met)
+    Ok(Hunt::Missed(met))
 }

@@ -18,8 +18,8 @@ use crate::error::{Error, Result, bad_input};
 use crate::scenario::Scenario;
 use crate::workload::Workload;
 
-/// The most objects that one thread takes at a time.
-const MAX_SHARE: usize = 240;
+/// Enough objects to spread the cost of a call, and few enough to stay in cache.
+const CPU_SHARE: usize = 240;
 /// A batch is cut into at least this many shares for each thread, so that threads end together.
 const SHARES_PER_THREAD: usize = 4;
 
@@ -53,6 +53,21 @@ pub struct Placement {
     pub cost: Cost,
 }
 
+/// Lets a caller call off work that is under way. Engines ask it between objects.
+#[derive(Clone, Copy)]
+pub struct Halt<'a>(pub &'a (dyn Fn() -> bool + Sync));
+
+impl Halt<'_> {
+    /// Never calls the work off.
+    pub const NEVER: Halt<'static> = Halt(&|| false);
+
+    /// [`Error::Halted`], if the work is to stop.
+    #[inline]
+    pub fn check(self) -> Result<()> {
+        if (self.0)() { Err(Error::Halted) } else { Ok(()) }
+    }
+}
+
 /// A way to find the cheapest valid write choice.
 ///
 /// An engine is exact unless it reports a gap: no valid choice is cheaper than its answer by more than 1e-9 of the cost.
@@ -63,7 +78,36 @@ pub trait Engine: Send + Sync {
 
     /// Appends one answer for each of `objects`, in order, on the calling thread.
     /// The objects' region ids are the scenario's.
-    fn answer(&self, objects: &[Demand<'_>], answers: &mut Vec<Answer>) -> Result<()>;
+    fn answer(&self, objects: &[Demand<'_>], halt: Halt<'_>, answers: &mut Vec<Answer>) -> Result<()>;
+
+    /// How many objects are best given to one call of [`answer`](Self::answer).
+    fn share_size(&self) -> usize {
+        CPU_SHARE
+    }
+
+    /// Answers, checks and prices `objects`, on the calling thread.
+    fn place_objects(&self, objects: &[Demand<'_>], halt: Halt<'_>) -> Result<Vec<Placement>> {
+        let (scenario, mut answers) = (self.scenario(), Vec::with_capacity(objects.len()));
+        let is_foreign = |object: &&Demand<'_>| {
+            object.access.last().is_some_and(|access| access.region.index() >= scenario.regions().len())
+        };
+        if let Some(object) = objects.iter().find(is_foreign) {
+            bad_input!("object {:?} has requests from a region that the scenario lacks", object.name);
+        }
+        self.answer(objects, halt, &mut answers)?;
+        let mut placements = Vec::with_capacity(objects.len());
+        for (at, object) in objects.iter().enumerate() {
+            let valid = answers.get(at).filter(|answer| scenario.admits(&answer.stores));
+            let priced =
+                valid.and_then(|&answer| Some(Placement { answer, cost: scenario.cost(&answer.stores, object)? }));
+            placements.push(
+                priced.ok_or_else(|| {
+                    Error::Engine(format!("the engine gave no valid placement for {:?}", object.name))
+                })?,
+            );
+        }
+        Ok(placements)
+    }
 
     /// Places every object of `workload`, on all of rayon's threads.
     fn place(&self, workload: &Workload) -> Result<Vec<Placement>> {
@@ -81,7 +125,7 @@ pub trait Engine: Send + Sync {
         if range.len() <= 1 {
             return place_share(self, workload, range);
         }
-        let share = range.len().div_ceil(rayon::current_num_threads() * SHARES_PER_THREAD).min(MAX_SHARE);
+        let share = range.len().div_ceil(rayon::current_num_threads() * SHARES_PER_THREAD).min(self.share_size());
         let starts = range.clone().into_par_iter().step_by(share);
         let shares: Vec<_> = starts
             .map(|start| place_share(self, workload, start..range.end.min(start + share)))
@@ -91,17 +135,5 @@ pub trait Engine: Send + Sync {
 }
 
 fn place_share<E: Engine + ?Sized>(engine: &E, workload: &Workload, range: Range<usize>) -> Result<Vec<Placement>> {
-    let objects: Vec<_> = range.map(|at| workload.object(at)).collect();
-    let mut answers = Vec::with_capacity(objects.len());
-    engine.answer(&objects, &mut answers)?;
-    let mut placements = Vec::with_capacity(objects.len());
-    for (at, object) in objects.iter().enumerate() {
-        let valid = answers.get(at).filter(|answer| engine.scenario().admits(&answer.stores));
-        let priced =
-            valid.and_then(|&answer| Some(Placement { answer, cost: engine.scenario().cost(&answer.stores, object)? }));
-        placements.push(
-            priced.ok_or_else(|| Error::Engine(format!("the engine gave no valid placement for {:?}", object.name)))?,
-        );
-    }
-    Ok(placements)
+    engine.place_objects(&range.map(|at| workload.object(at)).collect::<Vec<_>>(), Halt::NEVER)
 }

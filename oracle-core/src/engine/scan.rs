@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use skyplumb_kernels::{Isa, Matrix, Rows};
+use skyplumb_kernels::{Gpu, GpuMatrix, Isa, Matrix, Rows};
 
-use super::{Answer, Engine};
+use super::{Answer, Engine, Halt};
 use crate::demand::Demand;
 use crate::error::{Error, Result, bad_input};
 use crate::oracle::Oracle;
@@ -28,10 +28,15 @@ impl Rows for Planes {
     }
 }
 
-/// Answers from an oracle's planes, on SIMD.
+/// Enough objects to fill a GPU several times over, so that transfers overlap kernels.
+const GPU_SHARE: usize = 4096;
+
+/// Answers from an oracle's planes, on SIMD or on a GPU. Both give the same answers.
+#[derive(Clone)]
 pub struct ScanEngine {
     oracle: Oracle,
-    matrix: Matrix<Planes>,
+    matrix: Arc<Matrix<Planes>>,
+    on_gpu: Option<Arc<GpuMatrix<Planes>>>,
     fallback: Arc<dyn Engine>,
 }
 
@@ -46,24 +51,38 @@ impl ScanEngine {
         if oracle.plane_count() == 0 {
             bad_input!("the oracle has no planes to scan; choose another engine, or build it with planes");
         }
-        if !fallback.scenario().shares_definition(oracle.scenario()) {
-            bad_input!("the fallback engine answers for another scenario than the oracle");
-        }
         // Planes whose copies lie in the same regions share most prices, so their bound is tight.
         let sites = |index| oracle.candidate(index).stores.iter().map(|&store| oracle.scenario().site(store));
         let tile_starts = (1..oracle.plane_count()).filter(|&index| !sites(index).eq(sites(index - 1)));
         let matrix = Matrix::new(Planes(oracle.clone()), tile_starts, isa)
             .map_err(|e| Error::BadOracle(format!("the oracle's planes are malformed ({e}); rebuild it")))?;
-        Ok(Self { oracle: oracle.clone(), matrix, fallback })
+        Self { oracle: oracle.clone(), matrix: Arc::new(matrix), on_gpu: None, fallback: fallback.clone() }
+            .with_fallback(fallback)
+    }
+
+    /// An engine that shares these planes, with another fallback and so with other limits.
+    pub fn with_fallback(&self, fallback: Arc<dyn Engine>) -> Result<Self> {
+        if !fallback.scenario().shares_definition(self.oracle.scenario()) {
+            bad_input!("the fallback engine answers for another scenario than the oracle");
+        }
+        Ok(Self { fallback, ..self.clone() })
+    }
+
+    /// An engine that scans the same planes on `gpu`. A fault there is an [`Error::Gpu`].
+    pub fn on_gpu(&self, gpu: &'static Gpu) -> Result<Self> {
+        Ok(Self { on_gpu: Some(Arc::new(GpuMatrix::new(gpu, self.matrix.clone())?)), ..self.clone() })
     }
 
     /// Scans for the objects that `wanted` picks and the planes cover. The fallback gets the rest.
+    /// If the scan fails, no answer has been appended.
     pub(super) fn answer_some(
         &self,
         objects: &[Demand<'_>],
+        halt: Halt<'_>,
         answers: &mut Vec<Answer>,
         wanted: impl Fn(&Demand<'_>) -> bool,
     ) -> Result<()> {
+        halt.check()?;
         let layout = self.oracle.layout();
         let covered: Vec<bool> = objects.iter().map(|object| wanted(object) && object.reads_whole_objects()).collect();
         let mut signatures = Vec::with_capacity(objects.len() * layout.width());
@@ -71,14 +90,17 @@ impl ScanEngine {
             layout.push_signature(object, &mut signatures);
         }
         let mut winners = vec![0; signatures.len() / layout.width()];
-        self.matrix.argmin(&signatures, &mut winners);
+        match &self.on_gpu {
+            Some(matrix) => matrix.argmin(&signatures, &mut winners)?,
+            None => self.matrix.argmin(&signatures, &mut winners),
+        }
 
-        let mut winners = winners.into_iter();
+        let (mut winners, name) = (winners.into_iter(), if self.on_gpu.is_some() { "cuda" } else { "scan" });
         for (object, covered) in objects.iter().zip(covered) {
             let winner = covered.then(|| winners.next()).flatten().map(|plane| self.oracle.candidate(plane).stores);
             match winner.filter(|stores| !self.scenario().is_limited() || self.scenario().admits(stores)) {
-                Some(stores) => answers.push(Answer::optimal(stores.iter().copied().collect(), "scan")),
-                None => self.fallback.answer(std::slice::from_ref(object), answers)?,
+                Some(stores) => answers.push(Answer::optimal(stores.iter().copied().collect(), name)),
+                None => self.fallback.answer(std::slice::from_ref(object), halt, answers)?,
             }
         }
         Ok(())
@@ -90,7 +112,11 @@ impl Engine for ScanEngine {
         self.fallback.scenario()
     }
 
-    fn answer(&self, objects: &[Demand<'_>], answers: &mut Vec<Answer>) -> Result<()> {
-        self.answer_some(objects, answers, |_| true)
+    fn answer(&self, objects: &[Demand<'_>], halt: Halt<'_>, answers: &mut Vec<Answer>) -> Result<()> {
+        self.answer_some(objects, halt, answers, |_| true)
+    }
+
+    fn share_size(&self) -> usize {
+        if self.on_gpu.is_some() { GPU_SHARE } else { self.fallback.share_size() }
     }
 }

@@ -6,7 +6,7 @@
 use std::io::{self, Seek, SeekFrom, Write};
 
 use memchr::memmem;
-use xxhash_rust::xxh3::Xxh3;
+use twox_hash::XxHash3_128;
 
 const PREFIX: &str = "xxh3-128:";
 const BLANK: &str = "00000000000000000000000000000000";
@@ -31,7 +31,7 @@ pub(super) fn verify(file: &[u8]) -> Option<String> {
     let digits = |at: usize| at + PREFIX.len()..at + PREFIX.len() + BLANK.len();
     let (first, last) =
         (digits(memmem::find(file, PREFIX.as_bytes())?), digits(memmem::rfind(file, PREFIX.as_bytes())?));
-    let mut hasher = Xxh3::new();
+    let mut hasher = XxHash3_128::new();
     for part in [
         file.get(..first.start)?,
         BLANK.as_bytes(),
@@ -39,16 +39,16 @@ pub(super) fn verify(file: &[u8]) -> Option<String> {
         BLANK.as_bytes(),
         file.get(last.end..)?,
     ] {
-        hasher.update(part);
+        hasher.write(part);
     }
-    let actual = format!("{:032x}", hasher.digest128());
+    let actual = format!("{:032x}", hasher.finish_128());
     (file[first] == *actual.as_bytes() && file[last] == *actual.as_bytes()).then(|| format!("{PREFIX}{actual}"))
 }
 
 /// Hashes what passes through it, and fills in the placeholders at the end.
 pub(super) struct Sealer<W> {
     sink: W,
-    hasher: Xxh3,
+    hasher: XxHash3_128,
     written: u64,
     /// Whether the bytes now passing hold a schema, as opposed to planes.
     pub(super) in_schema: bool,
@@ -57,14 +57,14 @@ pub(super) struct Sealer<W> {
 
 impl<W: Write + Seek> Sealer<W> {
     pub(super) fn new(sink: W) -> Self {
-        Self { sink, hasher: Xxh3::new(), written: 0, in_schema: true, blanks: Vec::new() }
+        Self { sink, hasher: XxHash3_128::new(), written: 0, in_schema: true, blanks: Vec::new() }
     }
 
     pub(super) fn seal(mut self) -> io::Result<()> {
         if self.blanks.len() != 2 {
             return Err(io::Error::other("the Arrow writer did not write the schema whole at each end"));
         }
-        let digits = format!("{:032x}", self.hasher.digest128());
+        let digits = format!("{:032x}", self.hasher.finish_128());
         for at in self.blanks {
             self.sink.seek(SeekFrom::Start(at))?;
             self.sink.write_all(digits.as_bytes())?;
@@ -80,7 +80,7 @@ impl<W: Write> Write for Sealer<W> {
             self.blanks
                 .extend(memmem::find(bytes, PREFIX.as_bytes()).map(|at| self.written + (at + PREFIX.len()) as u64));
         }
-        self.hasher.update(bytes);
+        self.hasher.write(bytes);
         self.written += bytes.len() as u64;
         Ok(bytes.len())
     }

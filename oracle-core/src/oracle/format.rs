@@ -41,7 +41,7 @@ pub(super) fn schema(scenario: &Scenario, layout: &PlaneLayout, record: &BuildRe
         (VERSION_KEY, VERSION.to_string()),
         (CHECKSUM_KEY, checksum::placeholder()),
         (COLUMNS_KEY, checksum::disguise(&serde_json::to_string(&layout.columns())?)),
-        (SCENARIO_KEY, checksum::disguise(&serde_json::to_string(scenario.definition())?)),
+        (SCENARIO_KEY, checksum::disguise(&scenario.to_json())),
         (BUILD_KEY, serde_json::to_string(record)?),
     ];
     let metadata: HashMap<_, _> = entries.into_iter().map(|(key, value)| (key.to_owned(), value)).collect();

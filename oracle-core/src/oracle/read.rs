@@ -93,8 +93,7 @@ fn decode(file: &Buffer, checksum: String) -> Result<Contents, String> {
     if version != VERSION.to_string() {
         return Err(format!("has format {version}, and this release reads format {VERSION}; upgrade skyplumb"));
     }
-    let definition = serde_json::from_str(metadata(&schema, SCENARIO_KEY)?).map_err(malformed)?;
-    let scenario = Scenario::from_definition(definition, Vec::new()).map_err(malformed)?;
+    let scenario = Scenario::from_json(metadata(&schema, SCENARIO_KEY)?).map_err(malformed)?;
     let record = serde_json::from_str(metadata(&schema, BUILD_KEY)?).map_err(malformed)?;
     let layout = PlaneLayout::new(&scenario);
     if *schema.fields() != format::fields(&scenario, &layout) {

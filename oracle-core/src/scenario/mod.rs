@@ -11,14 +11,14 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 pub use constraints::{Distinct, Replicas};
-pub(crate) use definition::Definition;
 pub use latency::{Latencies, Slo};
 pub use limits::Limits;
 pub use spec::ScenarioSpec;
 
+use self::definition::Definition;
 use self::limits::Narrowing;
 use crate::choice::WriteChoice;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::prices::{Snapshot, Source, Store};
 use crate::units::{RegionId, StoreId};
 
@@ -62,7 +62,27 @@ impl Scenario {
         Self::from_definition(definition, warnings)
     }
 
-    pub(crate) fn from_definition(definition: Definition, warnings: Vec<String>) -> Result<Self> {
+    /// Reads the JSON that [`to_json`](Self::to_json) writes.
+    pub fn from_json(json: &str) -> Result<Self> {
+        Self::from_json_within(json, usize::MAX)
+    }
+
+    /// Likewise, but refuses more than `max_pairs` stores times regions before it makes tables of them.
+    pub fn from_json_within(json: &str, max_pairs: usize) -> Result<Self> {
+        let definition: Definition =
+            serde_json::from_str(json).map_err(|e| Error::Input(format!("the scenario is malformed: {e}")))?;
+        if definition.stores.len() * definition.regions.len() > max_pairs {
+            return Err(Error::TooLarge(format!("the scenario has more than {max_pairs} stores times regions")));
+        }
+        Self::from_definition(definition, Vec::new())
+    }
+
+    /// The scenario's prices and constraints, as an oracle file holds them. [`Limits`] are left out.
+    pub fn to_json(&self) -> String {
+        serde_json::to_string(self.definition()).expect("the definition has only string keys")
+    }
+
+    fn from_definition(definition: Definition, warnings: Vec<String>) -> Result<Self> {
         definition.check()?;
         let Definition { regions, stores, replicas, distinct, .. } = &definition;
         let mut paths = Vec::with_capacity(stores.len() * regions.len());
@@ -103,7 +123,7 @@ impl Scenario {
         Arc::ptr_eq(&self.tables, &other.tables) || self.definition() == other.definition()
     }
 
-    pub(crate) fn definition(&self) -> &Definition {
+    fn definition(&self) -> &Definition {
         &self.tables.definition
     }
 
@@ -202,8 +222,13 @@ impl Scenario {
 
     #[inline]
     pub(crate) fn path(&self, store: StoreId, region: RegionId) -> &Path {
-        let regions = self.regions().len();
-        &self.tables.paths[store.index() * regions..][..regions][region.index()]
+        &self.paths(store)[region.index()]
+    }
+
+    /// The paths between `store` and each region.
+    #[inline]
+    pub(crate) fn paths(&self, store: StoreId) -> &[Path] {
+        &self.tables.paths[store.index() * self.regions().len()..][..self.regions().len()]
     }
 }
 

@@ -70,24 +70,13 @@ impl WorkloadBuilder {
     /// Adds a row, unless a value is out of range or contradicts an earlier row.
     #[inline]
     pub fn push(&mut self, row: &Row<'_>) -> Result<(), InvalidField> {
-        let size = amount("size_bytes", row.size.0)?;
-        let (gets, puts) = (amount("gets", row.gets)?, amount("puts", row.puts)?);
-        let bytes_read = row.bytes_read.map_or(Ok(gets * size), |bytes| amount("bytes_read", bytes.0))?;
-        if bytes_read > 0.0 && gets == 0.0 {
-            return Err(InvalidField::new("bytes_read", format!("is {bytes_read}, but gets is 0")));
-        }
-        let at = self.locate(row.object, size)?;
+        let access = Access::new(row.region, row.size, row.gets, row.puts, row.bytes_read)?;
+        let at = self.locate(row.object, row.size.0.abs())?;
         self.mark_region(at, row)?;
         if row.count.is_some() || row.lifetime_days.is_some() || row.current.is_some() {
             self.set_optional(at, row)?;
         }
-        self.workload.access.push(Access {
-            region: row.region,
-            gets,
-            puts,
-            bytes_read: Bytes(bytes_read),
-            object: at as u32,
-        });
+        self.workload.access.push(Access { object: at as u32, ..access });
         Ok(())
     }
 

@@ -51,6 +51,11 @@ impl Workload {
         self.sizes.len()
     }
 
+    /// The number of rows: one for each object and region.
+    pub fn rows(&self) -> usize {
+        self.access.len()
+    }
+
     /// Whether there are no objects.
     pub fn is_empty(&self) -> bool {
         self.sizes.is_empty()

@@ -6,7 +6,8 @@ use std::process::{Command, Stdio};
 
 use serde_json::Value;
 
-pub(crate) struct Sandbox(tempfile::TempDir);
+/// The folder, and the variables that commands get.
+pub(crate) struct Sandbox(tempfile::TempDir, Vec<(String, String)>);
 
 pub(crate) struct Run {
     command: String,
@@ -17,7 +18,11 @@ pub(crate) struct Run {
 
 impl Sandbox {
     pub(crate) fn new() -> Self {
-        Self(tempfile::tempdir().unwrap())
+        Self(tempfile::tempdir().unwrap(), Vec::new())
+    }
+
+    pub(crate) fn set_environment(&mut self, variables: &[(&str, &str)]) {
+        self.1 = variables.iter().map(|&(name, value)| (name.into(), value.into())).collect();
     }
 
     /// The binary beside the tests' own folder. `cargo test --workspace` builds it.
@@ -55,7 +60,11 @@ impl Sandbox {
     /// `skyplumb` with `arguments`, which are split at spaces.
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(Self::binary());
-        command.args(arguments.split_whitespace()).current_dir(self.0.path());
+        command
+            .args(arguments.split_whitespace())
+            .current_dir(self.0.path())
+            .env_remove("SKYPLUMB_TOKEN")
+            .envs(self.1.clone());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }

@@ -14,6 +14,7 @@
 mod ascent;
 mod node;
 mod picks;
+mod sites;
 mod solver;
 mod tables;
 mod vectors;
@@ -25,7 +26,7 @@ use skyplumb_kernels::Isa;
 
 use self::solver::{Scratch, Solver};
 use self::tables::Tables;
-use super::{Answer, Engine};
+use super::{Answer, Engine, Halt};
 use crate::demand::Demand;
 use crate::error::{Error, Result, bad_input};
 use crate::scenario::Scenario;
@@ -76,13 +77,14 @@ impl Engine for SearchEngine {
         &self.scenario
     }
 
-    fn answer(&self, objects: &[Demand<'_>], answers: &mut Vec<Answer>) -> Result<()> {
+    fn answer(&self, objects: &[Demand<'_>], halt: Halt<'_>, answers: &mut Vec<Answer>) -> Result<()> {
         for object in objects {
+            halt.check()?;
             let found = SCRATCH
                 .with_borrow_mut(|scratch| Solver::solve(&self.scenario, &self.tables, &self.options, object, scratch));
             match (found, &self.options.fallback) {
                 (Some(answer), fallback) if answer.gap == 0.0 || fallback.is_none() => answers.push(answer),
-                (_, Some(fallback)) => fallback.answer(std::slice::from_ref(object), answers)?,
+                (_, Some(fallback)) => fallback.answer(std::slice::from_ref(object), halt, answers)?,
                 (_, None) => {
                     return Err(Error::Engine(format!(
                         "the search found no valid placement for {:?} within its work limit",

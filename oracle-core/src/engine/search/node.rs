@@ -1,6 +1,6 @@
 //! One subproblem: some stores are taken, and the rest are open or struck out.
 
-use super::vectors::{LANES, Lane, capped_sums, flat, flat_mut, min};
+use super::vectors::{LANES, Lane, capped_sums, flat, flat_mut, gather_rows, min};
 use crate::units::StoreId;
 
 /// A column is a store that was open when the node was last compacted; a row is a region.
@@ -24,19 +24,18 @@ pub(super) struct Node {
 }
 
 impl Node {
-    /// Starts over with no rows and nothing taken, and with room for `rows`.
+    /// Starts over with no rows and nothing taken.
     #[inline(always)]
-    pub(super) fn reset(&mut self, columns: &[(StoreId, u16)], hold: &[Lane], rows: usize) {
+    pub(super) fn reset(&mut self, columns: &[(StoreId, u16)], hold: &[Lane]) {
         self.taken.clear();
         self.held = 0.0;
         columns.clone_into(&mut self.columns);
         hold.clone_into(&mut self.hold);
         self.paid.clear();
         self.rows = 0;
-        self.make_room(rows);
     }
 
-    /// Adds a row whose costs are at most `dearest`, and returns it for filling.
+    /// Adds a row, for which there must be room, whose costs are at most `dearest`, and returns it for filling.
     #[inline(always)]
     pub(super) fn push_row(&mut self, dearest: f64) -> &mut [Lane] {
         self.paid.push(dearest);
@@ -120,25 +119,22 @@ impl Node {
         self.prices.clone_from(&source.prices);
         self.columns.clear();
         self.columns.extend(open.iter().map(|&column| source.columns[column as usize]));
-        self.hold.clear();
-        self.hold.resize(lanes, Lane([f64::INFINITY; LANES]));
-        gather(hold, open, flat_mut(&mut self.hold));
-        // The padding keeps whatever finite reads were there; its hold rules it out.
+        self.hold.resize(lanes, Lane([0.0; LANES]));
+        gather_rows(std::iter::once(hold), hold.len(), open, &mut self.hold);
+        flat_mut(&mut self.hold)[count..].fill(f64::INFINITY);
         self.make_room(source.rows);
-        let rows = flat(&source.reads).chunks_exact(hold.len()).take(source.rows);
-        rows.zip(flat_mut(&mut self.reads).chunks_exact_mut(lanes * LANES))
-            .for_each(|(from, to)| gather(from, open, to));
+        gather_rows(
+            flat(&source.reads)[..source.rows * hold.len()].chunks_exact(hold.len()),
+            hold.len(),
+            open,
+            &mut self.reads,
+        );
     }
 
     #[inline(always)]
-    fn make_room(&mut self, rows: usize) {
+    pub(super) fn make_room(&mut self, rows: usize) {
         if self.reads.len() < rows * self.hold.len() {
             self.reads.resize(rows * self.hold.len(), Lane([0.0; LANES]));
         }
     }
-}
-
-#[inline(always)]
-fn gather(from: &[f64], columns: &[u32], to: &mut [f64]) {
-    to.iter_mut().zip(columns).for_each(|(to, &column)| *to = from[column as usize]);
 }

@@ -4,6 +4,7 @@ use super::SearchOptions;
 use super::ascent::Ascent;
 use super::node::Node;
 use super::picks::Picks;
+use super::sites::Buffers;
 use super::tables::Tables;
 use super::vectors::{LANES, argmin, max};
 use crate::choice::WriteChoice;
@@ -46,6 +47,7 @@ pub(super) struct Scratch {
     open: Vec<u32>,
     picks: Picks,
     ascent: Ascent,
+    sites: Buffers,
 }
 
 pub(super) struct Solver<'a> {
@@ -96,7 +98,7 @@ impl<'a> Solver<'a> {
     #[inline(always)]
     fn run(&mut self, scenario: &Scenario, tables: &Tables, object: &Demand<'_>) -> bool {
         let root = &mut self.scratch.nodes[0].0;
-        tables.fill(object, 2.0 * self.best_cost, root);
+        tables.fill(object, 2.0 * self.best_cost, &mut self.scratch.sites, root);
         self.scratch.ascent.start(root);
         scenario.pinned().iter().for_each(|store| root.take(store.index()));
         if self.greedy(0) {
@@ -182,7 +184,7 @@ impl<'a> Solver<'a> {
                 return None;
             }
 
-            let Scratch { nodes, picks, ascent, spare, open } = &mut *self.scratch;
+            let Scratch { nodes, picks, ascent, spare, open, .. } = &mut *self.scratch;
             let node = &mut nodes[depth].0;
             if bound > highest {
                 (highest, stale, favourite) = (bound, 0, picks.columns.first().map(|pick| node.columns[pick.0].0));

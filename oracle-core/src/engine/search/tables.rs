@@ -1,12 +1,14 @@
 //! A scenario's rates, laid out with a lane for each store, and one object's costs from them.
 
 use super::node::Node;
+use super::sites::{Buffers, Sites};
 use super::vectors::{LANES, Lane, add_scaled, flat, flat_mut, min, set_scaled};
-use crate::demand::Demand;
+use crate::cost::Rate;
+use crate::demand::{Access, Demand};
 use crate::oracle::PlaneLayout;
 use crate::prices::BillingRule;
 use crate::scenario::Scenario;
-use crate::units::{RegionId, StoreId};
+use crate::units::{Bytes, RegionId, StoreId};
 
 /// What one region pays each store.
 struct Rates {
@@ -15,7 +17,7 @@ struct Rates {
     /// Infinity where the store is outside the region's SLOs. Absent if none is.
     barred: Option<Vec<Lane>>,
     /// The highest price of a get, and of a GB read.
-    dearest: (f64, f64),
+    dearest: Rate,
 }
 
 pub(super) struct Tables {
@@ -30,15 +32,12 @@ pub(super) struct Tables {
     demanding: Vec<RegionId>,
     /// Each store's id and fault domain.
     columns: Vec<(StoreId, u16)>,
+    sites: Option<Sites>,
 }
 
 impl Tables {
     pub(super) fn new(scenario: &Scenario) -> Self {
-        let row = |padding: f64, value: &dyn Fn(StoreId) -> f64| {
-            let mut lanes = vec![Lane([padding; LANES]); scenario.stores().len().div_ceil(LANES)];
-            flat_mut(&mut lanes).iter_mut().zip(scenario.store_ids()).for_each(|(slot, store)| *slot = value(store));
-            lanes
-        };
+        let row = |padding: f64, value: &dyn Fn(StoreId) -> f64| lanes_of(padding, scenario.store_ids().map(value));
         let priced = |rule| {
             row(0.0, &|id| if scenario.store(id).rule == rule { scenario.store(id).prices.storage.0 } else { 0.0 })
         };
@@ -52,10 +51,10 @@ impl Tables {
                     .store_ids()
                     .any(is_barred)
                     .then(|| row(0.0, &|store| if is_barred(store) { f64::INFINITY } else { 0.0 })),
-                dearest: scenario
-                    .store_ids()
-                    .map(read)
-                    .fold((0.0, 0.0), |(get, gb), rate| (rate.per_request.max(get), rate.per_gb.max(gb))),
+                dearest: scenario.store_ids().map(read).fold(Rate::default(), |most, rate| Rate {
+                    per_request: most.per_request.max(rate.per_request),
+                    per_gb: most.per_gb.max(rate.per_gb),
+                }),
             }
         };
         let regions: Vec<Rates> = scenario.region_ids().map(rates).collect();
@@ -68,6 +67,7 @@ impl Tables {
             put: row(0.0, &|id| scenario.store(id).prices.put.0),
             demanding: scenario.region_ids().filter(|region| regions[region.index()].barred.is_some()).collect(),
             regions,
+            sites: Sites::new(scenario),
             columns: scenario.store_ids().map(|store| (store, scenario.domain(store) as u16)).collect(),
         }
     }
@@ -75,39 +75,65 @@ impl Tables {
     /// Fills `root` with the costs of `object`. A read outside the SLOs costs `penalty`, which must
     /// be more than some valid placement does.
     #[inline(always)]
-    pub(super) fn fill(&self, object: &Demand<'_>, penalty: f64, root: &mut Node) {
-        root.reset(&self.columns, &self.object_fee, object.access.len() + self.demanding.len());
-        for (rule, prices) in &self.storage {
-            add_scaled(&mut root.hold, rule.billed_gb(object.size, object.lifetime_days), prices);
-        }
-        let mut puts = 0.0;
-        for access in object.access {
-            let rates = &self.regions[access.region.index()];
-            if access.puts > 0.0 {
-                puts += access.puts;
-                add_scaled(&mut root.hold, access.puts * object.size.gb(), &rates.write_gb);
-            }
-            if access.reads() {
-                rates.push_row(&self.get, access.gets, access.bytes_read.gb(), penalty, root);
-            }
-        }
-        add_scaled(&mut root.hold, puts, &self.put);
-        for &region in &self.demanding {
-            let found = object.access.binary_search_by_key(&region, |access| access.region);
-            if !found.is_ok_and(|at| object.access[at].reads()) {
-                self.regions[region.index()].push_row(&self.get, 0.0, 0.0, penalty, root);
-            }
+    pub(super) fn fill(&self, object: &Demand<'_>, penalty: f64, buffers: &mut Buffers, root: &mut Node) {
+        if let Some(sites) = self.sites.as_ref().filter(|_| Sites::suits(object)) {
+            self.start(object, &mut buffers.all);
+            sites.add_writes(object, buffers);
+            sites.thin(object, buffers);
+            let dearest =
+                |access: &Access| self.regions[access.region.index()].dearest.cost(access.gets, access.bytes_read).0;
+            sites.fill_reads(object, dearest, buffers, root);
+        } else {
+            self.start(object, root);
+            self.fill_by_store(object, penalty, root);
         }
         root.seal();
     }
+
+    /// Gives `node` every store, with the cost of storage and of write requests.
+    #[inline(always)]
+    fn start(&self, object: &Demand<'_>, node: &mut Node) {
+        node.reset(&self.columns, &self.object_fee);
+        for (rule, prices) in &self.storage {
+            add_scaled(&mut node.hold, rule.billed_gb(object.size, object.lifetime_days), prices);
+        }
+        add_scaled(&mut node.hold, object.access.iter().map(|access| access.puts).sum(), &self.put);
+    }
+
+    #[inline(always)]
+    fn fill_by_store(&self, object: &Demand<'_>, penalty: f64, root: &mut Node) {
+        root.make_room(object.access.len() + self.demanding.len());
+        for access in object.access {
+            let rates = &self.regions[access.region.index()];
+            if access.puts > 0.0 {
+                add_scaled(&mut root.hold, access.puts * object.size.gb(), &rates.write_gb);
+            }
+            if access.reads() {
+                rates.push_row(&self.get, access.gets, access.bytes_read, penalty, root);
+            }
+        }
+        for &region in &self.demanding {
+            let found = object.access.binary_search_by_key(&region, |access| access.region);
+            if !found.is_ok_and(|at| object.access[at].reads()) {
+                self.regions[region.index()].push_row(&self.get, 0.0, Bytes(0.0), penalty, root);
+            }
+        }
+    }
+}
+
+/// `values`, padded to whole lanes.
+pub(super) fn lanes_of(padding: f64, values: impl ExactSizeIterator<Item = f64>) -> Vec<Lane> {
+    let mut lanes = vec![Lane([padding; LANES]); values.len().div_ceil(LANES)];
+    flat_mut(&mut lanes).iter_mut().zip(values).for_each(|(slot, value)| *slot = value);
+    lanes
 }
 
 impl Rates {
     #[inline(always)]
-    fn push_row(&self, get: &[Lane], gets: f64, gb: f64, penalty: f64, root: &mut Node) {
-        let dearest = if self.barred.is_some() { penalty } else { gets * self.dearest.0 + gb * self.dearest.1 };
+    fn push_row(&self, get: &[Lane], gets: f64, bytes: Bytes, penalty: f64, root: &mut Node) {
+        let dearest = if self.barred.is_some() { penalty } else { self.dearest.cost(gets, bytes).0 };
         let row = root.push_row(dearest);
-        set_scaled(row, gets, get, gb, &self.read_gb);
+        set_scaled(row, gets, get, bytes.gb(), &self.read_gb);
         if let Some(barred) = &self.barred {
             flat_mut(row).iter_mut().zip(flat(barred)).for_each(|(cost, barred)| *cost = min(*cost + barred, penalty));
         }

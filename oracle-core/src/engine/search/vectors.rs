@@ -117,3 +117,26 @@ pub(super) fn sum(values: &[f64]) -> f64 {
     let half: [f64; 4] = from_fn(|i| sums[i] + sums[i + 4]);
     (half[0] + half[2]) + (half[1] + half[3])
 }
+
+/// Copies the `columns` of each of `rows`, which are `width` long, into a row of whole lanes of
+/// `out`. The lanes are padded with each row's first value.
+///
+/// It is kept out of line, and so on the baseline's instructions: vector gathers are slower.
+#[inline(never)]
+pub(super) fn gather_rows<'a>(
+    rows: impl Iterator<Item = &'a [f64]> + Clone,
+    width: usize,
+    columns: &[u32],
+    out: &mut [Lane],
+) {
+    let lanes = columns.len().div_ceil(LANES).max(1);
+    for (lane, chunk) in columns.chunks(LANES).enumerate() {
+        let at: [usize; LANES] = from_fn(|i| chunk.get(i).map_or(0, |&column| column as usize));
+        for (row, out) in rows.clone().zip(out.chunks_exact_mut(lanes)) {
+            // With one length for all rows, the bounds checks move out of this loop.
+            let row = &row[..width];
+            out[lane].0 =
+                [row[at[0]], row[at[1]], row[at[2]], row[at[3]], row[at[4]], row[at[5]], row[at[6]], row[at[7]]];
+        }
+    }
+}

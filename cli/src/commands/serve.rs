@@ -1,0 +1,140 @@
+//! `skyplumb serve`
+
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::ValueEnum;
+use skyplumb_oracle_core::{Bytes, Error, Result};
+use skyplumb_oracle_serve::{ServerOptions, serve};
+use tracing::Level;
+use tracing_subscriber::Layer;
+use tracing_subscriber::filter::Targets;
+use tracing_subscriber::prelude::*;
+
+use crate::engines::EngineArgs;
+use crate::output::print;
+use crate::remote::CredentialArgs;
+
+/// The async threads only move bytes, so one serves this many that compute.
+const COMPUTE_THREADS_PER_ASYNC: usize = 4;
+
+const EXAMPLES: &str = "\
+Examples:
+  skyplumb serve europe.oracle world=all-regions.oracle
+  skyplumb serve europe.oracle --listen 0.0.0.0:50051 --tls-cert cert.pem --tls-key key.pem --token-file tokens
+
+The address goes to standard output once calls are taken, and the log to standard error.";
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum LogFormat {
+    #[default]
+    Json,
+    Text,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// Oracle files, each named by its stem or as NAME=FILE. Replacing one takes effect without a restart
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Where to listen, for gRPC and for /metrics. Port 0 takes any that is free
+    #[arg(long, value_name = "HOST:PORT", default_value_t = ServerOptions::default().listen)]
+    listen: String,
+    #[command(flatten)]
+    credentials: CredentialArgs,
+    /// Require a client certificate that this authority signed, in PEM form
+    #[arg(long, value_name = "FILE", requires = "tls_cert")]
+    client_ca: Option<PathBuf>,
+    /// Listen beyond loopback with neither tokens nor client certificates
+    #[arg(long)]
+    allow_unauthenticated: bool,
+    /// The requests that may be queued or under way, by size; any more are refused
+    #[arg(long, value_name = "SIZE", default_value_t = ServerOptions::default().max_queue)]
+    max_queue: Bytes,
+    /// Seconds that open calls get to end after SIGTERM
+    #[arg(long, value_name = "N", default_value_t = ServerOptions::default().drain_time.as_secs())]
+    drain_seconds: u64,
+    /// The form of the log
+    #[arg(long, value_name = "FORMAT", value_enum, ignore_case = true, default_value_t)]
+    log_format: LogFormat,
+    /// Log every call, and not only those that are refused or fail
+    #[arg(long)]
+    log_calls: bool,
+    #[command(flatten)]
+    engine: EngineArgs,
+}
+
+pub(crate) fn run(args: &Args, threads: usize, quiet: bool) -> Result<()> {
+    let mut options = ServerOptions::default();
+    options.oracles = args.files.iter().map(|file| name_and_path(file)).collect();
+    (options.listen, options.allow_unauthenticated) = (args.listen.clone(), args.allow_unauthenticated);
+    (options.identity, options.tokens) = (args.credentials.identity(), args.credentials.tokens()?);
+    options.client_authority = args.client_ca.clone();
+    (options.threads, options.max_queue) = (threads, args.max_queue);
+    options.drain_time = Duration::from_secs(args.drain_seconds);
+    (options.isa, options.engine) = (args.engine.isa(), args.engine.apply(options.engine));
+    start_log(args, quiet);
+
+    let cannot_start = |source| Error::Io { context: "cannot start the server".into(), source };
+    let mut runtime = tokio::runtime::Builder::new_multi_thread();
+    let runtime = runtime
+        .worker_threads(threads.div_ceil(COMPUTE_THREADS_PER_ASYNC))
+        .enable_all()
+        .build()
+        .map_err(cannot_start)?;
+    let served = runtime.block_on(async {
+        let stop = stop_signal().map_err(cannot_start)?;
+        // Nobody need be reading standard output.
+        serve(options, |address| _ = print(&format!("{address}\n")), stop).await
+    });
+    // Calls that outlived the drain time are not waited for.
+    runtime.shutdown_background();
+    served
+}
+
+fn name_and_path(argument: &Path) -> (String, PathBuf) {
+    match argument.to_str().and_then(|text| text.split_once('=')).filter(|_| !argument.exists()) {
+        Some((name, path)) => (name.into(), path.into()),
+        None => (argument.file_stem().unwrap_or_default().to_string_lossy().into(), argument.into()),
+    }
+}
+
+fn start_log(args: &Args, quiet: bool) {
+    let level = if args.log_calls {
+        Level::DEBUG
+    } else if quiet {
+        Level::WARN
+    } else {
+        Level::INFO
+    };
+    let lines =
+        tracing_subscriber::fmt::layer().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
+    let lines = match args.log_format {
+        LogFormat::Json => lines.json().flatten_event(true).boxed(),
+        LogFormat::Text => lines.boxed(),
+    };
+    tracing_subscriber::registry()
+        .with(lines)
+        .with(Targets::new().with_target("skyplumb", level).with_default(Level::WARN))
+        .init();
+    std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "this is a bug in skyplumb")));
+}
+
+/// Ends at SIGTERM or Ctrl-C. Both are caught from this call on, so none is missed during start-up.
+#[cfg(unix)]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    use tokio::signal::unix::{SignalKind, signal};
+    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
+    Ok(async move {
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    })
+}
+
+#[cfg(not(unix))]
+fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
+    Ok(async { _ = tokio::signal::ctrl_c().await })
+}
