@@ -11,7 +11,7 @@ TABLES ?= ../shared/data/skypie-2023
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/python
 
 .PHONY: demo build setup lint test test-install test-cpus test-gpu bench-tools
-.PHONY: bench-scan bench-search bench-scale bench-baselines bench-service
+.PHONY: bench-scan bench-build bench-search bench-scale bench-baselines bench-service
 
 demo: build
 	$(SKYPLUMB) build --regions 'aws:us-*,aws:eu-west-1,aws:ap-northeast-1' -o $(TARGET)/demo.oracle
@@ -57,5 +57,5 @@ bench-scan: bench-tools
 	cargo build --release $(CANDLE_FLAGS)
 	$(BENCH) benches/scan.py $(TABLES)
 
-bench-search bench-scale bench-baselines bench-service: bench-%: bench-tools
+bench-build bench-search bench-scale bench-baselines bench-service: bench-%: bench-tools
 	$(BENCH) benches/$*.py $(TABLES)

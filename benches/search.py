@@ -1,4 +1,4 @@
-"""The search and `auto` against HiGHS, numpy and faiss, and the builder's time and memory."""
+"""The search and `auto` against HiGHS, numpy and faiss."""
 
 from pathlib import Path
 from statistics import geometric_mean
@@ -17,11 +17,10 @@ from harness import (
     scenario,
     skyplumb,
     start,
-    time_and_memory,
 )
 from peers import Peers
 
-OBJECTS = {"uniform": 50_000, "global": 50_000, "sparse": 400_000}
+OBJECTS = {"uniform": 200_000, "global": 200_000, "sparse": 1_000_000}
 ILP_OBJECTS = {"uniform": 60, "global": 60, "sparse": 300}
 PEER_OBJECTS = 1024
 Target = tuple[str, float, str, float]
@@ -34,24 +33,10 @@ def workload(family: str, oracle: Path, count: int) -> Path:
 
 def build(name: str, replicas: str, *options: object) -> Path:
     oracle = WORK / f"{name}-{replicas}{''.join(map(str, options))}.oracle"
-    skyplumb("build", *scenario(name, replicas), *options, "-o", oracle)
+    # The planes of C5 with 3 copies take minutes, and `build.py` leaves them here.
+    if not oracle.exists():
+        skyplumb("build", *scenario(name, replicas), *options, "-o", oracle)
     return oracle
-
-
-def builds(threads: int) -> list[Target]:
-    rows, targets = [], []
-    for name, minutes in (("C3", 2), ("C5", 15)):
-        oracle = WORK / f"{name}-3.oracle"
-        seconds, memory = time_and_memory("build", *scenario(name, "3"), "--threads", threads, "-o", oracle)
-        report = inspect(oracle)
-        rows.append(
-            [f"{name}, 3", report["candidates"], report["planes"], report["file_bytes"] / 2**20, seconds, memory * 1024]
-        )
-        targets += [(f"minutes to build {name}, 3", seconds / 60, "<=", float(minutes))]
-    print_table(
-        f"Builds on {threads} threads", ["scenario", "candidates", "planes", "file, MiB", "seconds", "peak MiB"], rows
-    )
-    return [*targets, ("GiB to build C5, 3", memory, "<=", 8)]
 
 
 def against_highs() -> list[Target]:
@@ -85,7 +70,7 @@ def against_highs() -> list[Target]:
 
 
 def against_matmul(threads: int) -> list[Target]:
-    oracle = WORK / "C5-3.oracle"
+    oracle = build("C5", "3")
     planes, rows, leads = read_planes(oracle), [], []
     peers = Peers(planes, threads)
     for family, count in OBJECTS.items():
@@ -98,7 +83,7 @@ def against_matmul(threads: int) -> list[Target]:
     print_table(
         f"The planes of C5, 3 on {threads} threads, in µs an object", ["family", "auto", "numpy", "faiss", "lead"], rows
     )
-    return [("auto over numpy and faiss, worst family", min(leads), ">=", 100)]
+    return [(f"auto over numpy and faiss on {threads} threads, worst family", min(leads), ">=", 100)]
 
 
 def auto_against_the_best(threads: int) -> list[Target]:
@@ -108,12 +93,12 @@ def auto_against_the_best(threads: int) -> list[Target]:
         build("C2", "3"),
         build("C3", "2"),
         build("C5", "2"),
-        WORK / "C3-3.oracle",
-        WORK / "C5-3.oracle",
+        build("C3", "3"),
+        build("C5", "3"),
     ):
         row: list[object] = [oracle.stem.replace("-", ", "), inspect(oracle)["planes"]]
         for family, count in OBJECTS.items():
-            path, best = workload(family, oracle, count // 4), dict.fromkeys(("auto", "search", "scan"), float("inf"))
+            path, best = workload(family, oracle, count // 10), dict.fromkeys(("auto", "search", "scan"), float("inf"))
             # Taking turns spreads the machine's slow spells over all engines. A far slower one drops out.
             for turn in range(7):
                 for engine in [name for name, time in best.items() if turn == 0 or time < 3 * min(best.values())]:
@@ -129,7 +114,7 @@ def auto_against_the_best(threads: int) -> list[Target]:
 
 def main() -> None:
     threads = start(__doc__).threads
-    judge(builds(threads) + against_highs() + against_matmul(threads) + auto_against_the_best(threads))
+    judge(against_highs() + against_matmul(1) + against_matmul(threads) + auto_against_the_best(threads))
 
 
 if __name__ == "__main__":

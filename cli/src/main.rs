@@ -17,6 +17,11 @@ use skyplumb_oracle_core::{Error, Result};
 
 use crate::commands::{build, inspect, merge, place, prices, serve, verify};
 
+/// It keeps freed buffers and asks for huge pages, where the system's allocator spends a tenth of a
+/// large run in page faults.
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 const MAX_THREADS: usize = 1024;
 
 /// The cheapest valid way to keep objects across clouds, regions and storage classes

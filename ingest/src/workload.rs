@@ -35,13 +35,13 @@ const CURRENT: usize = 8;
 /// Rows may come from any of `regions`: a scenario's, or a whole snapshot's. `scope` says which
 /// those are, for the message about a region that is not among them, as in `the oracle`.
 pub fn read_workload(path: &Path, regions: &[String], scope: &str, options: &ReadOptions) -> Result<Loaded<Workload>> {
-    let ids: HashMap<&str, RegionId> = regions.iter().map(String::as_str).zip((0..).map(RegionId)).collect();
-    let mut builder = WorkloadBuilder::new(regions);
+    let mut finder = RegionFinder::new(regions);
+    let (table, mut builder) = (Table::open(path, COLUMNS, options)?, WorkloadBuilder::new(regions));
+    builder.reserve(table.stated_rows().unwrap_or_default());
     let (mut overreads, mut first_overread) = (0u64, None);
-    let mut warnings = Table::open(path, COLUMNS, options)?.for_each_row(|record| {
+    let mut warnings = table.for_each_row(|record| {
         let name = record.text(REGION)?;
-        let region = ids.get(name).or_else(|| ids.get(name.trim().to_lowercase().as_str()));
-        let &region = region.ok_or_else(|| record.error(REGION, unknown_region(name, regions, scope)))?;
+        let region = finder.find(name).ok_or_else(|| record.error(REGION, unknown_region(name, regions, scope)))?;
         let row = row(record, region)?;
         builder.push(&row).map_err(|invalid| record.error(record.column(invalid.field), invalid.problem))?;
         // In a group the larger objects may be read more often, and figures get rounded.
@@ -73,4 +73,30 @@ fn row(record: Record<'_>, region: RegionId) -> Result<Row<'_>> {
 fn unknown_region(name: &str, regions: &[String], scope: &str) -> String {
     let hint = nearest(name, regions.iter().map(String::as_str)).map(|region| format!("; the nearest is {region}"));
     format!("{} is not a region of {scope}{}", excerpt(name), hint.unwrap_or_default())
+}
+
+/// Looks regions up. Objects mostly list theirs in one order, so it first tries the region that
+/// followed the last one before.
+struct RegionFinder<'a> {
+    names: &'a [String],
+    ids: HashMap<&'a str, RegionId>,
+    followers: Vec<RegionId>,
+    last: RegionId,
+}
+
+impl<'a> RegionFinder<'a> {
+    fn new(names: &'a [String]) -> Self {
+        let ids = names.iter().map(String::as_str).zip((0..=u16::MAX).map(RegionId)).collect();
+        Self { names, ids, followers: vec![RegionId(0); names.len()], last: RegionId(0) }
+    }
+
+    #[inline]
+    fn find(&mut self, name: &str) -> Option<RegionId> {
+        let follower = self.followers.get_mut(self.last.index())?;
+        if self.names[follower.index()] != name {
+            *follower = *self.ids.get(name).or_else(|| self.ids.get(name.trim().to_lowercase().as_str()))?;
+        }
+        self.last = *follower;
+        Some(self.last)
+    }
 }

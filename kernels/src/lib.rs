@@ -16,6 +16,7 @@
 //! ```
 
 mod cuda;
+mod gather;
 mod isa;
 mod matrix;
 mod query;

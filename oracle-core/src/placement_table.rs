@@ -1,12 +1,11 @@
 //! Placements as an Arrow table: the one definition of the columns that `place` returns.
 
 use std::collections::HashMap;
-use std::fmt::Write;
 use std::sync::Arc;
 
-use arrow_array::builder::StringBuilder;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
-use arrow_schema::{DataType, Field, Schema, SchemaRef};
+use arrow_buffer::OffsetBuffer;
+use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 use crate::cost::Cost;
 use crate::engine::Placement;
@@ -34,9 +33,9 @@ pub struct PlacementTable {
     scenario: Scenario,
     schema: SchemaRef,
     options: TableOptions,
-    /// `+store` and ` region=`, ready to append.
-    stores: Vec<String>,
-    regions: Vec<String>,
+    /// Each `store`, and each `region=`.
+    stores: Vec<Word>,
+    regions: Vec<Word>,
 }
 
 impl PlacementTable {
@@ -53,8 +52,8 @@ impl PlacementTable {
             scenario: scenario.clone(),
             schema: Arc::new(Schema::new_with_metadata(fields, metadata)),
             options,
-            stores: scenario.stores().iter().map(|store| format!("+{}", store.name)).collect(),
-            regions: scenario.regions().iter().map(|region| format!(" {region}=")).collect(),
+            stores: scenario.stores().iter().map(|store| Word::new(&store.name)).collect(),
+            regions: scenario.regions().iter().map(|region| Word::new(&format!("{region}="))).collect(),
         }
     }
 
@@ -67,33 +66,30 @@ impl PlacementTable {
     pub fn batch(&self, workload: &Workload, first: usize, placements: &[Placement]) -> Result<RecordBatch> {
         let scenario = &self.scenario;
         let objects: Vec<_> = (first..first + placements.len()).map(|at| workload.object(at)).collect();
-        let longest = |names: &[String]| names.iter().map(String::len).max().unwrap_or_default();
-        let pair_bytes = longest(&self.regions) + longest(&self.stores);
-        let mut reads = StringBuilder::with_capacity(
-            objects.len(),
-            objects.iter().map(|object| object.access.len() * pair_bytes).sum(),
+        let (mut stores, mut reads) = (Lists::new(objects.len()), Lists::new(objects.len()));
+        reads.bytes.reserve(
+            objects.iter().map(|object| object.access.len()).sum::<usize>()
+                * (self.regions[0].len + self.stores[0].len + 8),
         );
-        let mut stores =
-            StringBuilder::with_capacity(objects.len(), objects.len() * pair_bytes * scenario.replicas().min);
         for (object, placement) in objects.iter().zip(placements) {
-            // Writing to a builder cannot fail.
-            for (at, &store) in placement.answer.stores.iter().enumerate() {
-                _ = stores.write_str(&self.stores[store.index()][usize::from(at == 0)..]);
-            }
-            let mut skip = 1;
+            placement.answer.stores.iter().for_each(|store| stores.push(&[&self.stores[store.index()]], b'+'));
             scenario.for_each_route(&placement.answer.stores, object, |region, store| {
-                _ = reads.write_str(&self.regions[region.index()][std::mem::take(&mut skip)..]);
-                _ = reads.write_str(&scenario.store(store).name);
+                reads.push(&[&self.regions[region.index()], &self.stores[store.index()]], b' ');
             });
-            stores.append_value("");
-            reads.append_value("");
+            stores.end_row();
+            reads.end_row();
         }
+        let cannot = |e| Error::Engine(format!("cannot lay out the placements: {e}"));
         let usd = |part: fn(&Cost) -> Usd| {
             Arc::new(Float64Array::from_iter_values(placements.iter().map(|p| part(&p.cost).0))) as ArrayRef
         };
         let names = StringArray::from_iter_values(objects.iter().map(|object| object.name));
-        let mut columns =
-            vec![Arc::new(names) as ArrayRef, usd(Cost::total), Arc::new(stores.finish()), Arc::new(reads.finish())];
+        let mut columns = vec![
+            Arc::new(names) as ArrayRef,
+            usd(Cost::total),
+            stores.finish().map_err(cannot)?,
+            reads.finish().map_err(cannot)?,
+        ];
         columns.extend([
             usd(|cost| cost.storage),
             usd(|cost| cost.requests),
@@ -106,7 +102,57 @@ impl PlacementTable {
         if self.options.gap {
             columns.push(Arc::new(Float64Array::from_iter_values(placements.iter().map(|p| p.answer.gap))));
         }
-        RecordBatch::try_new(self.schema(), columns)
-            .map_err(|e| Error::Engine(format!("cannot lay out the placements: {e}")))
+        RecordBatch::try_new(self.schema(), columns).map_err(cannot)
+    }
+}
+
+/// A name, padded to whole blocks. A copy of fixed size is inlined, and a dense object has hundreds.
+#[derive(Clone, Debug)]
+struct Word {
+    blocks: Vec<[u8; 64]>,
+    len: usize,
+}
+
+impl Word {
+    fn new(text: &str) -> Self {
+        let block = |chunk: &[u8]| std::array::from_fn(|at| chunk.get(at).copied().unwrap_or_default());
+        Self { blocks: text.as_bytes().chunks(64).map(block).collect(), len: text.len() }
+    }
+}
+
+/// A column of text in which each row is a list.
+struct Lists {
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+}
+
+impl Lists {
+    fn new(rows: usize) -> Self {
+        Self { bytes: Vec::new(), ends: Vec::with_capacity(rows) }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, words: &[&Word], separator: u8) {
+        for word in words {
+            let end = self.bytes.len() + word.len;
+            word.blocks.iter().for_each(|block| self.bytes.extend_from_slice(block));
+            self.bytes.truncate(end);
+        }
+        self.bytes.push(separator);
+    }
+
+    /// Takes the last separator off, if the row has any items.
+    fn end_row(&mut self) {
+        if self.bytes.len() > self.ends.last().copied().unwrap_or_default() {
+            self.bytes.pop();
+        }
+        self.ends.push(self.bytes.len());
+    }
+
+    fn finish(self) -> Result<ArrayRef, ArrowError> {
+        let too_long = |_| ArrowError::OffsetOverflowError(self.bytes.len());
+        let offsets =
+            [0].iter().chain(&self.ends).map(|&end| i32::try_from(end).map_err(too_long)).collect::<Result<_, _>>()?;
+        Ok(Arc::new(StringArray::try_new(OffsetBuffer::new(offsets), self.bytes.into(), None)?))
     }
 }

@@ -106,6 +106,7 @@ impl Output {
                     .set_dictionary_enabled(false)
                     .set_column_dictionary_enabled("stores".into(), true)
                     .set_statistics_enabled(EnabledStatistics::Chunk)
+                    .set_column_statistics_enabled("reads".into(), EnabledStatistics::None)
                     .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));
                 ArrowWriter::try_new(sink, schema, Some(properties.build()))
                     .map(|writer| Body::Parquet(Box::new(writer)))

@@ -30,6 +30,11 @@ trait Format: Send {
     /// The next rows that are not blank, with cells for each wanted column; `None` at the end.
     fn next_batch(&mut self, columns: &mut Columns) -> Result<Option<RawBatch>>;
 
+    /// The number of rows, if the file states it.
+    fn stated_rows(&self) -> Option<usize> {
+        None
+    }
+
     /// Whether, lacking other evidence, `1.234` is a decimal number in this file.
     fn favours_point(&self) -> bool {
         true
@@ -66,6 +71,11 @@ impl Table {
             }
         };
         Ok(Self { name, format, columns, decimal: options.decimal, style: None })
+    }
+
+    /// The number of rows, if the file states it. A damaged file may state anything.
+    pub(crate) fn stated_rows(&self) -> Option<usize> {
+        self.format.stated_rows()
     }
 
     /// Visits each row that is not blank, and returns warnings. A table without rows is an error.

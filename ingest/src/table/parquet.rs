@@ -21,6 +21,7 @@ pub(super) struct Parquet {
     /// Where each wanted column is among those that are decoded.
     positions: Vec<Option<usize>>,
     rows_read: u64,
+    stated_rows: Option<usize>,
 }
 
 impl Parquet {
@@ -36,13 +37,18 @@ impl Parquet {
             .iter()
             .map(|root| root.map(|root| roots.iter().flatten().filter(|&&other| other < root).count()))
             .collect();
+        let stated_rows = builder.metadata().file_metadata().num_rows().try_into().ok();
         let mask = ProjectionMask::roots(builder.parquet_schema(), roots.into_iter().flatten());
         let reader = decode(&name, || builder.with_projection(mask).with_batch_size(BATCH_ROWS).build())?;
-        Ok(Self { name, reader, positions, rows_read: 0 })
+        Ok(Self { name, reader, positions, rows_read: 0, stated_rows })
     }
 }
 
 impl Format for Parquet {
+    fn stated_rows(&self) -> Option<usize> {
+        self.stated_rows
+    }
+
     fn next_batch(&mut self, columns: &mut Columns) -> Result<Option<RawBatch>> {
         let Some(batch) = decode(&self.name, || self.reader.next().transpose())? else { return Ok(None) };
         let cells = self.positions.iter().zip(columns.wanted()).map(|(position, column)| {

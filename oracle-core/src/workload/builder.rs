@@ -67,6 +67,11 @@ impl WorkloadBuilder {
         }
     }
 
+    /// Makes room for `rows` more rows, if it can be had. That spares a large table its copies.
+    pub fn reserve(&mut self, rows: usize) {
+        _ = self.workload.access.try_reserve(rows.min(MAX_ROWS));
+    }
+
     /// Adds a row, unless a value is out of range or contradicts an earlier row.
     #[inline]
     pub fn push(&mut self, row: &Row<'_>) -> Result<(), InvalidField> {

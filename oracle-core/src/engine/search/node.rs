@@ -1,6 +1,6 @@
 //! One subproblem: some stores are taken, and the rest are open or struck out.
 
-use super::vectors::{LANES, Lane, capped_sums, flat, flat_mut, gather_rows, min};
+use super::vectors::{LANES, Lane, Selection, capped_sums, flat, flat_mut, min};
 use crate::units::StoreId;
 
 /// A column is a store that was open when the node was last compacted; a row is a region.
@@ -100,17 +100,11 @@ impl Node {
         flat_mut(&mut self.hold)[domain].fill(f64::INFINITY);
     }
 
-    /// Becomes a copy of `source` that has only its open columns. `open` is a buffer.
+    /// Becomes a copy of `source` that has only its open columns. `open` is left holding them.
     #[inline(always)]
-    pub(super) fn copy_open(&mut self, source: &Self, open: &mut Vec<u32>) {
-        let hold = flat(&source.hold);
-        open.resize(source.columns.len() + 1, 0);
-        let mut count = 0;
-        for (column, &cost) in hold[..source.columns.len()].iter().enumerate() {
-            open[count] = column as u32;
-            count += usize::from(cost < f64::INFINITY);
-        }
-        open.truncate(count);
+    pub(super) fn copy_open(&mut self, source: &Self, open: &mut Selection) {
+        open.choose_finite(flat(&source.hold));
+        let count = open.columns.len();
         let lanes = count.div_ceil(LANES).max(1);
 
         self.taken.clone_from(&source.taken);
@@ -118,17 +112,12 @@ impl Node {
         self.paid.clone_from(&source.paid);
         self.prices.clone_from(&source.prices);
         self.columns.clear();
-        self.columns.extend(open.iter().map(|&column| source.columns[column as usize]));
+        self.columns.extend(open.columns.iter().map(|&column| source.columns[column as usize]));
         self.hold.resize(lanes, Lane([0.0; LANES]));
-        gather_rows(std::iter::once(hold), hold.len(), open, &mut self.hold);
+        open.gather(&source.hold, source.hold.len(), &mut self.hold);
         flat_mut(&mut self.hold)[count..].fill(f64::INFINITY);
         self.make_room(source.rows);
-        gather_rows(
-            flat(&source.reads)[..source.rows * hold.len()].chunks_exact(hold.len()),
-            hold.len(),
-            open,
-            &mut self.reads,
-        );
+        open.gather(&source.reads[..source.rows * source.hold.len()], source.hold.len(), &mut self.reads);
     }
 
     #[inline(always)]

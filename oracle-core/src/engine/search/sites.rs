@@ -13,7 +13,7 @@
 
 use super::node::Node;
 use super::tables::lanes_of;
-use super::vectors::{LANES, Lane, add_scaled, argmin, flat, flat_mut, gather_rows, min, set_scaled};
+use super::vectors::{LANES, Lane, Selection, add_scaled, argmin, flat, flat_mut, min, set_scaled};
 use crate::demand::{Access, Demand};
 use crate::scenario::Scenario;
 use crate::units::StoreId;
@@ -30,8 +30,8 @@ pub(super) struct Sites {
     get: Vec<Lane>,
     retrieval: Vec<Lane>,
     upload: Vec<Lane>,
-    /// For each region, the network's price from each site and to it.
-    outbound: Vec<Vec<Lane>>,
+    /// For each region, the network's price from each site, in one table, and to it.
+    outbound: Vec<Lane>,
     inbound: Vec<Vec<Lane>>,
     /// The most stores in one site.
     classes: usize,
@@ -46,7 +46,7 @@ pub(super) struct Buffers {
     light: Vec<Lane>,
     heavy: Vec<Lane>,
     thinned: Vec<Lane>,
-    open: Vec<u32>,
+    pub(super) open: Selection,
     /// All the stores, before thinning.
     pub(super) all: Node,
 }
@@ -65,7 +65,10 @@ impl Sites {
             get: by_store(0.0, &|id| scenario.store(id).prices.get.0),
             retrieval: by_store(0.0, &|id| scenario.store(id).prices.retrieval.0),
             upload: by_store(0.0, &|id| scenario.store(id).prices.upload.0),
-            outbound: scenario.region_ids().map(|region| by_site(&|id| scenario.path(id, region).outbound)).collect(),
+            outbound: scenario
+                .region_ids()
+                .flat_map(|region| by_site(&|id| scenario.path(id, region).outbound))
+                .collect(),
             inbound: scenario.region_ids().map(|region| by_site(&|id| scenario.path(id, region).inbound)).collect(),
             classes,
             copies: scenario.replicas().max,
@@ -134,18 +137,26 @@ impl Sites {
         buffers: &mut Buffers,
         root: &mut Node,
     ) {
-        let Buffers { light: get, heavy: retrieval, open, all, .. } = buffers;
+        let Buffers { light: get, heavy: retrieval, by_site, open, all, .. } = buffers;
         root.copy_open(all, open);
         root.make_room(object.access.len());
         let lanes = root.hold.len();
         for (fees, of_all) in [(&mut *get, &self.get), (&mut *retrieval, &self.retrieval)] {
             fees.truncate(lanes);
-            gather_rows(std::iter::once(flat(of_all)), flat(of_all).len(), open, fees);
+            open.gather(of_all, of_all.len(), fees);
         }
-        open.iter_mut().for_each(|store| *store = self.site[*store as usize]);
+        open.columns.iter_mut().for_each(|store| *store = self.site[*store as usize]);
         let readers = object.access.iter().filter(|access| access.reads());
-        let network = readers.clone().map(|access| flat(&self.outbound[access.region.index()]));
-        gather_rows(network, flat(&self.outbound[0]).len(), open, &mut root.reads);
+        let site_lanes = self.inbound[0].len();
+        if readers.clone().count() == self.inbound.len() {
+            open.gather(&self.outbound, site_lanes, &mut root.reads);
+        } else {
+            by_site.clear();
+            readers.clone().for_each(|access| {
+                by_site.extend_from_slice(&self.outbound[access.region.index() * site_lanes..][..site_lanes])
+            });
+            open.gather(by_site, site_lanes, &mut root.reads);
+        }
         for access in readers {
             price_row(
                 flat_mut(root.push_row(dearest(access))),

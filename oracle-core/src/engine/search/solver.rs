@@ -6,7 +6,7 @@ use super::node::Node;
 use super::picks::Picks;
 use super::sites::Buffers;
 use super::tables::Tables;
-use super::vectors::{LANES, argmin, max};
+use super::vectors::{LANES, Selection, argmin, max};
 use crate::choice::WriteChoice;
 use crate::demand::Demand;
 use crate::engine::Answer;
@@ -44,7 +44,7 @@ pub(super) struct Scratch {
     /// The subproblem at each depth, and the column whose placements the next one holds.
     nodes: Vec<(Node, usize)>,
     spare: Node,
-    open: Vec<u32>,
+    open: Selection,
     picks: Picks,
     ascent: Ascent,
     sites: Buffers,
@@ -74,6 +74,7 @@ impl<'a> Solver<'a> {
         if scratch.nodes.len() <= copies.max {
             scratch.nodes.resize_with(copies.max + 1, Default::default);
         }
+        (scratch.open.isa, scratch.sites.open.isa) = (options.isa, options.isa);
         let mut solver =
             Self { scratch, copies, best: None, best_cost: f64::INFINITY, root_bound: 0.0, work: 0, work_limit };
         // Under SLOs a greedy placement may be invalid, so start from one that is not.
@@ -127,7 +128,7 @@ impl<'a> Solver<'a> {
                     let (above, below) = nodes.split_at_mut(depth + 1);
                     above[depth].1 = column;
                     below[0].0.copy_open(&above[depth].0, open);
-                    below[0].0.take(open.iter().position(|&open| open as usize == column).unwrap_or_default());
+                    below[0].0.take(open.columns.iter().position(|&open| open as usize == column).unwrap_or_default());
                     (depth, schedule) = (depth + 1, IN_A_BRANCH);
                 }
             }

@@ -3,6 +3,8 @@
 
 use std::array::from_fn;
 
+use skyplumb_kernels::Isa;
+
 pub(super) const LANES: usize = 8;
 /// Lanes summed side by side, which hides the latency of an addition.
 const CHAINS: usize = 4;
@@ -118,25 +120,34 @@ pub(super) fn sum(values: &[f64]) -> f64 {
     (half[0] + half[2]) + (half[1] + half[3])
 }
 
-/// Copies the `columns` of each of `rows`, which are `width` long, into a row of whole lanes of
-/// `out`. The lanes are padded with each row's first value.
-///
-/// It is kept out of line, and so on the baseline's instructions: vector gathers are slower.
-#[inline(never)]
-pub(super) fn gather_rows<'a>(
-    rows: impl Iterator<Item = &'a [f64]> + Clone,
-    width: usize,
-    columns: &[u32],
-    out: &mut [Lane],
-) {
-    let lanes = columns.len().div_ceil(LANES).max(1);
-    for (lane, chunk) in columns.chunks(LANES).enumerate() {
-        let at: [usize; LANES] = from_fn(|i| chunk.get(i).map_or(0, |&column| column as usize));
-        for (row, out) in rows.clone().zip(out.chunks_exact_mut(lanes)) {
-            // With one length for all rows, the bounds checks move out of this loop.
-            let row = &row[..width];
-            out[lane].0 =
-                [row[at[0]], row[at[1]], row[at[2]], row[at[3]], row[at[4]], row[at[5]], row[at[6]], row[at[7]]];
+/// Chooses columns, and copies them out of tables.
+pub(super) struct Selection {
+    pub(super) isa: Isa,
+    pub(super) columns: Vec<u32>,
+}
+
+impl Default for Selection {
+    fn default() -> Self {
+        Self { isa: Isa::best(), columns: Vec::new() }
+    }
+}
+
+impl Selection {
+    /// Chooses the columns whose values are finite.
+    #[inline(always)]
+    pub(super) fn choose_finite(&mut self, values: &[f64]) {
+        self.columns.resize(values.len() + 1, 0);
+        let mut count = 0;
+        for (column, &value) in values.iter().enumerate() {
+            self.columns[count] = column as u32;
+            count += usize::from(value < f64::INFINITY);
         }
+        self.columns.truncate(count);
+    }
+
+    /// Copies the columns of each row of `table` into a row of whole lanes of `out`.
+    #[inline(always)]
+    pub(super) fn gather(&self, table: &[Lane], table_lanes: usize, out: &mut [Lane]) {
+        self.isa.gather(flat(table), table_lanes * LANES, &self.columns, flat_mut(out));
     }
 }
