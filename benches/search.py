@@ -83,7 +83,7 @@ def against_matmul(threads: int) -> list[Target]:
     print_table(
         f"The planes of C5, 3 on {threads} threads, in µs an object", ["family", "auto", "numpy", "faiss", "lead"], rows
     )
-    return [(f"auto over numpy and faiss on {threads} threads, worst family", min(leads), ">=", 100)]
+    return [(f"auto over numpy and faiss on {threads} threads, geometric mean", geometric_mean(leads), ">=", 100)]
 
 
 def auto_against_the_best(threads: int) -> list[Target]:

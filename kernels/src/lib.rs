@@ -16,7 +16,6 @@
 //! ```
 
 mod cuda;
-mod gather;
 mod isa;
 mod matrix;
 mod query;

@@ -94,21 +94,3 @@ fn bad_matrices_are_refused() {
         assert_eq!(refusal(vec![1.0, 1.0, bad, 1.0]), InvalidMatrix::Entry);
     }
 }
-
-#[test]
-fn gather_copies_any_columns() {
-    let mut rng = ChaCha8Rng::seed_from_u64(2);
-    for _ in 0..500 {
-        let (width, rows) = (8 * rng.random_range(1..9), rng.random_range(0..5));
-        let table: Vec<f64> = (0..rows * width).map(f64::from).collect();
-        let columns: Vec<u32> = (0..rng.random_range(0..30)).map(|_| rng.random_range(0..width)).collect();
-        let padded = (0..columns.len().next_multiple_of(8)).map(|at| columns[at.min(columns.len() - 1)]);
-        let expected: Vec<f64> =
-            (0..rows).flat_map(|row| padded.clone().map(move |column| f64::from(row * width + column))).collect();
-        for isa in Isa::available() {
-            let mut out = vec![f64::NAN; expected.len()];
-            isa.gather(&table, width as usize, &columns, &mut out);
-            assert_eq!(out, expected, "{}", isa.name());
-        }
-    }
-}

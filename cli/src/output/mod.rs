@@ -101,10 +101,13 @@ impl Output {
             Format::Csv => Ok(Body::Lines(sink, csv::header(&schema))),
             Format::Jsonl => Ok(Body::Lines(sink, Vec::new())),
             Format::Parquet => {
+                // Placements repeat a lot, and names and costs hardly ever.
                 let properties = WriterProperties::builder()
                     .set_compression(Compression::SNAPPY)
                     .set_dictionary_enabled(false)
                     .set_column_dictionary_enabled("stores".into(), true)
+                    .set_column_dictionary_enabled("reads".into(), true)
+                    .set_dictionary_page_size_limit(16 << 20)
                     .set_statistics_enabled(EnabledStatistics::Chunk)
                     .set_column_statistics_enabled("reads".into(), EnabledStatistics::None)
                     .set_max_row_group_bytes(Some(ROW_GROUP_BYTES));

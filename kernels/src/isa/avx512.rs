@@ -4,7 +4,6 @@ use std::arch::x86_64::*;
 use std::mem::transmute;
 
 use super::{Kernel, Lanes, Line};
-use crate::gather::{GROUP, Gather};
 
 /// Proof that the CPU has avx512f.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -25,11 +24,6 @@ impl Avx512 {
         }
         // SAFETY: only `detect` makes `self`, and it saw these features.
         unsafe { enabled(self, kernel) }
-    }
-
-    pub(super) fn gather(self, gather: Gather<'_>) {
-        // SAFETY: `self` proves the instruction set.
-        unsafe { permute_windows(gather) }
     }
 }
 
@@ -78,28 +72,5 @@ impl Lanes for Avx512 {
     fn at_most(self, vector: Vector, limit: f32) -> u32 {
         // SAFETY: `self` proves the instruction set.
         unsafe { _mm512_cmp_ps_mask::<_CMP_LE_OQ>(vector, _mm512_set1_ps(limit)).into() }
-    }
-}
-
-/// Columns that lie close together come out of two neighbouring registers with one permutation.
-/// Each pass over the rows does one such window.
-#[target_feature(enable = "avx512f")]
-fn permute_windows(Gather { table, table_groups, picks, out, groups }: Gather<'_>) {
-    // SAFETY: the types are eight f64 in lane order, and eight u32.
-    let load = |group: &[f64; GROUP]| unsafe { transmute::<[f64; GROUP], __m512d>(*group) };
-    // SAFETY: likewise.
-    let columns = _mm512_cvtepu32_epi64(unsafe { transmute::<[u32; GROUP], __m256i>(picks) });
-    let mut missing = u8::MAX;
-    while missing != 0 {
-        let low = picks[missing.trailing_zeros() as usize] as usize / GROUP;
-        let high = (low + 1).min(table_groups - 1);
-        let within = _mm512_sub_epi64(columns, _mm512_set1_epi64((low * GROUP) as i64));
-        let here = _mm512_cmplt_epu64_mask(within, _mm512_set1_epi64(2 * GROUP as i64));
-        for (row, out) in table.chunks_exact(table_groups).zip(out.iter_mut().step_by(groups)) {
-            let values = _mm512_permutex2var_pd(load(&row[low]), within, load(&row[high]));
-            // SAFETY: `out` is eight f64.
-            unsafe { _mm512_mask_storeu_pd(out.as_mut_ptr(), here, values) };
-        }
-        missing &= !here;
     }
 }

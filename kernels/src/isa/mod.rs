@@ -13,8 +13,6 @@ mod avx512;
 mod neon;
 mod portable;
 
-use crate::gather::Gather;
-
 /// The number of f32 values in a [`Line`].
 pub(crate) const LANES: usize = 16;
 
@@ -116,14 +114,6 @@ impl Isa {
             }
         }
         self.run(Plain(work))
-    }
-
-    pub(crate) fn gather_group(self, gather: Gather<'_>) {
-        match self.0 {
-            #[cfg(target_arch = "x86_64")]
-            Token::Avx512(token) => token.gather(gather),
-            _ => gather.one_by_one(),
-        }
     }
 
     #[inline]

@@ -10,16 +10,14 @@ use crate::demand::Demand;
 use crate::error::{Error, Result};
 use crate::oracle::Oracle;
 use crate::scenario::Scenario;
-use crate::units::Bytes;
 
 // Measured over scenarios of 4 to 71 regions; `benches/search.py` checks the outcome.
 
 /// With at most this many entries in its planes, an oracle scans any object faster than a search.
-const SMALL_ORACLE: usize = 40_000;
-/// Up to this many, it still does for a large object that many regions use. Transfer then
-/// outweighs all else, so few tiles need a look, while the search has many prices to settle.
-const MEDIUM_ORACLE: usize = 300_000;
-const LARGE_OBJECT: Bytes = Bytes(64.0 * 1024.0 * 1024.0);
+const SMALL_ORACLE: usize = 10_000;
+/// Up to this many, it still does for an object that many regions use, where the search has many
+/// prices to settle.
+const MEDIUM_ORACLE: usize = 600_000;
 const MANY_REGIONS: usize = 5;
 
 // No GPU was at hand to measure these two. They assume 5 TFLOPS, and 20 µs for a round trip.
@@ -109,7 +107,7 @@ impl Engine for AutoEngine {
         }
         let Some(scan) = &self.scan else { return self.search.answer(objects, halt, answers) };
         let is_small = entries(&self.oracle) <= SMALL_ORACLE;
-        scan.answer_some(objects, halt, answers, |object| is_small || object.size >= LARGE_OBJECT && is_dense(object))
+        scan.answer_some(objects, halt, answers, |object| is_small || is_dense(object))
     }
 
     fn share_size(&self) -> usize {

@@ -46,7 +46,7 @@ pub(super) struct Buffers {
     light: Vec<Lane>,
     heavy: Vec<Lane>,
     thinned: Vec<Lane>,
-    pub(super) open: Selection,
+    open: Selection,
     /// All the stores, before thinning.
     pub(super) all: Node,
 }

@@ -74,7 +74,6 @@ impl<'a> Solver<'a> {
         if scratch.nodes.len() <= copies.max {
             scratch.nodes.resize_with(copies.max + 1, Default::default);
         }
-        (scratch.open.isa, scratch.sites.open.isa) = (options.isa, options.isa);
         let mut solver =
             Self { scratch, copies, best: None, best_cost: f64::INFINITY, root_bound: 0.0, work: 0, work_limit };
         // Under SLOs a greedy placement may be invalid, so start from one that is not.

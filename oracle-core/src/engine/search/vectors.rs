@@ -3,8 +3,6 @@
 
 use std::array::from_fn;
 
-use skyplumb_kernels::Isa;
-
 pub(super) const LANES: usize = 8;
 /// Lanes summed side by side, which hides the latency of an addition.
 const CHAINS: usize = 4;
@@ -121,15 +119,9 @@ pub(super) fn sum(values: &[f64]) -> f64 {
 }
 
 /// Chooses columns, and copies them out of tables.
+#[derive(Default)]
 pub(super) struct Selection {
-    pub(super) isa: Isa,
     pub(super) columns: Vec<u32>,
-}
-
-impl Default for Selection {
-    fn default() -> Self {
-        Self { isa: Isa::best(), columns: Vec::new() }
-    }
 }
 
 impl Selection {
@@ -145,9 +137,23 @@ impl Selection {
         self.columns.truncate(count);
     }
 
-    /// Copies the columns of each row of `table` into a row of whole lanes of `out`.
-    #[inline(always)]
+    /// Copies the columns of each row of `table` into a row of whole lanes of `out`. The lanes are
+    /// padded with each row's first value.
+    ///
+    /// It is kept out of line, and so on the baseline's instructions: vector gathers are slower, and
+    /// permutations no faster, since the cache sets the pace.
+    #[inline(never)]
     pub(super) fn gather(&self, table: &[Lane], table_lanes: usize, out: &mut [Lane]) {
-        self.isa.gather(flat(table), table_lanes * LANES, &self.columns, flat_mut(out));
+        let (lanes, width) = (self.columns.len().div_ceil(LANES), table_lanes * LANES);
+        for (lane, chunk) in self.columns.chunks(LANES).enumerate() {
+            // The cap changes nothing, but moves the bounds checks out of the inner loop.
+            let at: [usize; LANES] = from_fn(|i| chunk.get(i).map_or(0, |&column| column as usize).min(width - 1));
+            let (mut rest, mut slot) = (flat(table), lane);
+            while let Some(row) = rest.split_off(..width) {
+                out[slot].0 =
+                    [row[at[0]], row[at[1]], row[at[2]], row[at[3]], row[at[4]], row[at[5]], row[at[6]], row[at[7]]];
+                slot += lanes;
+            }
+        }
     }
 }
