@@ -12,6 +12,8 @@ fn main() -> Result<(), Box<dyn std::error::Error>> {
         compiler.encode_file_descriptor_set(),
     )?;
     // Later releases add fields and methods, which must not break Rust code that uses these types.
-    let generator = tonic_prost_build::configure().type_attribute(".", "#[non_exhaustive]");
+    let generator = tonic_prost_build::configure()
+        .type_attribute(".", "#[non_exhaustive]")
+        .bytes(".skyplumb.v1.PlacePackedRequest");
     Ok(generator.compile_fds(compiler.file_descriptor_set())?)
 }

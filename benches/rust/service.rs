@@ -9,8 +9,8 @@ use serde_json::json;
 use skyplumb_ingest::{ReadOptions, read_workload};
 use skyplumb_oracle_build::{EngineOptions, Engines};
 use skyplumb_oracle_core::{Demand, Isa, Oracle};
-use skyplumb_oracle_serve::proto::{Access, Object, PlacePackedRequest, PlaceRequest};
-use skyplumb_oracle_serve::{ClientOptions, connect};
+use skyplumb_oracle_serve::proto::{Access, Object, PlaceRequest};
+use skyplumb_oracle_serve::{ClientOptions, connect, pack};
 use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_client::HealthClient;
 
@@ -79,16 +79,6 @@ fn main() -> Result<(), Box<dyn Error>> {
 fn percentiles(mut times: Vec<f64>) -> [f64; 2] {
     times.sort_by(f64::total_cmp);
     [50, 99].map(|percent| times[times.len() * percent / 100])
-}
-
-fn pack(objects: &[Demand<'_>], regions: &[String]) -> PlacePackedRequest {
-    let (mut request, rows) = (PlacePackedRequest::default(), || objects.iter().flat_map(|object| object.access));
-    request.region_names = regions.to_vec();
-    (request.size_bytes, request.rows) =
-        objects.iter().map(|object| (object.size.0, object.access.len() as u32)).unzip();
-    request.region = rows().map(|access| access.region.0.into()).collect();
-    (request.gets, request.puts) = rows().map(|access| (access.gets, access.puts)).unzip();
-    request
 }
 
 fn single(demand: &Demand<'_>, regions: &[String]) -> PlaceRequest {

@@ -90,24 +90,23 @@ impl Scenario {
     /// region itself, or else the first. There is one whenever the scenario [`admits`](Self::admits) `stores`.
     #[inline]
     pub fn route(&self, stores: &[StoreId], access: &Access) -> Option<StoreId> {
-        cheapest(stores.iter().map(|&store| self.copy_in(store)), access).map(|copy| copy.id)
-    }
-
-    /// Gives `visit` each of the object's regions that reads, with its [`route`](Self::route).
-    #[inline]
-    pub fn for_each_route(&self, stores: &[StoreId], object: &Demand<'_>, mut visit: impl FnMut(RegionId, StoreId)) {
-        self.with_copies(stores, |copies| {
-            for access in object.access.iter().filter(|access| access.reads()) {
-                if let Some(copy) = cheapest(copies.iter().copied(), access) {
-                    visit(access.region, copy.id);
-                }
-            }
-        });
+        cheapest(stores.iter().map(|&store| self.copy_in(store)), access).map(|position| stores[position])
     }
 
     /// The month's cost of keeping all `count` objects in `stores`, or `None` if a region that
     /// reads has no copy within its SLOs.
     pub fn cost(&self, stores: &[StoreId], object: &Demand<'_>) -> Option<Cost> {
+        self.cost_and_routes(stores, object, |_| {})
+    }
+
+    /// Likewise, and tells `route` for each of the object's rows which of `stores` the region reads.
+    #[inline]
+    pub(crate) fn cost_and_routes(
+        &self,
+        stores: &[StoreId],
+        object: &Demand<'_>,
+        mut route: impl FnMut(Option<u8>),
+    ) -> Option<Cost> {
         let [mut storage, mut requests, mut transfer, mut retrieval] = [0.0; 4];
         for &store in stores {
             storage += self.store(store).storage_cost(object.size, object.lifetime_days).0;
@@ -122,8 +121,9 @@ impl Scenario {
                     requests += access.puts * per_request;
                     transfer += access.puts * object.size.gb() * per_gb;
                 }
-                if access.reads() {
-                    let copy = cheapest(copies.iter().copied(), access)?;
+                let position = if access.reads() { Some(cheapest(copies.iter().copied(), access)?) } else { None };
+                route(position.map(|position| position as u8));
+                if let Some(copy) = position.map(|position| &copies[position]) {
                     requests += access.gets * copy.prices.get.0;
                     transfer += access.bytes_read.gb() * copy.paths[access.region.index()].outbound;
                     retrieval += access.bytes_read.gb() * copy.prices.retrieval.0;
@@ -142,7 +142,7 @@ impl Scenario {
 
     #[inline]
     fn copy_in(&self, id: StoreId) -> Replica<'_> {
-        Replica { id, prices: &self.store(id).prices, paths: self.paths(id) }
+        Replica { prices: &self.store(id).prices, paths: self.paths(id) }
     }
 
     /// Looks the stores up once, for work that goes through many regions.
@@ -161,7 +161,6 @@ impl Scenario {
 /// One store, with all that its reads and writes cost.
 #[derive(Clone, Copy)]
 struct Replica<'a> {
-    id: StoreId,
     prices: &'a StorePrices,
     paths: &'a [Path],
 }
@@ -180,15 +179,16 @@ impl Replica<'_> {
     }
 }
 
+/// The position of the copy that the region reads.
 #[inline(always)]
-fn cheapest<'a>(copies: impl Iterator<Item = Replica<'a>>, access: &Access) -> Option<Replica<'a>> {
+fn cheapest<'a>(copies: impl Iterator<Item = Replica<'a>>, access: &Access) -> Option<usize> {
     let (mut best, mut lowest) = (None, Usd(f64::INFINITY));
-    for copy in copies {
+    for (position, copy) in copies.enumerate() {
         let Some(cost) = copy.read_rate(access.region).map(|rate| rate.cost(access.gets, access.bytes_read)) else {
             continue;
         };
         if (cost < lowest) | (cost == lowest) & copy.paths[access.region.index()].local {
-            (best, lowest) = (Some(copy), cost);
+            (best, lowest) = (Some(position), cost);
         }
     }
     best

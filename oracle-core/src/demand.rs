@@ -122,9 +122,12 @@ impl<'a> Demand<'a> {
         count: Option<f64>,
         lifetime_days: Option<f64>,
     ) -> Result<Self, InvalidField> {
-        access.sort_unstable_by_key(|access| access.region);
-        if access.windows(2).any(|pair| pair[0].region == pair[1].region) {
-            return Err(InvalidField::new("region", "is repeated; give each region once".into()));
+        let rises = |access: &[Access]| access.is_sorted_by(|a, b| a.region < b.region);
+        if !rises(access) {
+            access.sort_unstable_by_key(|access| access.region);
+            if !rises(access) {
+                return Err(InvalidField::new("region", "is repeated; give each region once".into()));
+            }
         }
         let (size, count) = (Bytes(amount("size_bytes", size.0)?), amount("count", count.unwrap_or(1.0))?);
         let lifetime_days = lifetime_days.map_or_else(|| Ok(default_lifetime(access)), lifetime)?;

@@ -50,7 +50,7 @@ mod workload;
 pub use choice::{MAX_COPIES, WriteChoice};
 pub use cost::{Cost, Rate};
 pub use demand::{Access, Demand, InvalidField};
-pub use engine::{Answer, AutoEngine, Engine, Halt, Placement, ScanEngine, SearchEngine, SearchOptions};
+pub use engine::{Answer, AutoEngine, Engine, Halt, Placed, Placement, ScanEngine, SearchEngine, SearchOptions};
 pub use error::{Error, Result};
 pub use names::{Globs, nearest};
 pub use oracle::{BuildRecord, Candidate, Oracle, PlaneLayout, Prune, Shard, write_oracle};

@@ -8,11 +8,11 @@ use arrow_buffer::OffsetBuffer;
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
 
 use crate::cost::Cost;
-use crate::engine::Placement;
+use crate::demand::Demand;
+use crate::engine::{Placed, Placement};
 use crate::error::{Error, Result};
 use crate::scenario::Scenario;
 use crate::units::Usd;
-use crate::workload::Workload;
 
 /// The columns that a [`PlacementTable`] has only on request.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,7 +30,6 @@ pub struct TableOptions {
 /// each region that reads, joined by spaces), and the cost's four parts. More may follow.
 #[derive(Clone, Debug)]
 pub struct PlacementTable {
-    scenario: Scenario,
     schema: SchemaRef,
     options: TableOptions,
     /// Each `store`, and each `region=`.
@@ -49,7 +48,6 @@ impl PlacementTable {
         fields.extend(options.gap.then(|| usd("gap")));
         let metadata = HashMap::from([("skyplumb.price_date".to_owned(), scenario.price_date().to_owned())]);
         Self {
-            scenario: scenario.clone(),
             schema: Arc::new(Schema::new_with_metadata(fields, metadata)),
             options,
             stores: scenario.stores().iter().map(|store| Word::new(&store.name)).collect(),
@@ -62,20 +60,21 @@ impl PlacementTable {
         self.schema.clone()
     }
 
-    /// The rows of `placements`, which belong to the objects of `workload` from position `first` on.
-    pub fn batch(&self, workload: &Workload, first: usize, placements: &[Placement]) -> Result<RecordBatch> {
-        let scenario = &self.scenario;
-        let objects: Vec<_> = (first..first + placements.len()).map(|at| workload.object(at)).collect();
+    /// The rows of `objects`, which `placed` is for.
+    pub fn batch(&self, objects: &[Demand<'_>], placed: &Placed) -> Result<RecordBatch> {
+        let placements = &placed.placements;
         let (mut stores, mut reads) = (Lists::new(objects.len()), Lists::new(objects.len()));
         reads.bytes.reserve(
             objects.iter().map(|object| object.access.len()).sum::<usize>()
                 * (self.regions[0].len + self.stores[0].len + 8),
         );
-        for (object, placement) in objects.iter().zip(placements) {
-            placement.answer.stores.iter().for_each(|store| stores.push(&[&self.stores[store.index()]], b'+'));
-            scenario.for_each_route(&placement.answer.stores, object, |region, store| {
-                reads.push(&[&self.regions[region.index()], &self.stores[store.index()]], b' ');
-            });
+        for (object, Placement { answer, .. }, routes) in placed.each(objects) {
+            answer.stores.iter().for_each(|store| stores.push(&[&self.stores[store.index()]], b'+'));
+            for (access, copy) in
+                object.access.iter().zip(routes).filter_map(|(access, &copy)| Some((access, usize::from(copy?))))
+            {
+                reads.push(&[&self.regions[access.region.index()], &self.stores[answer.stores[copy].index()]], b' ');
+            }
             stores.end_row();
             reads.end_row();
         }

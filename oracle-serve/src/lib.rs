@@ -8,7 +8,7 @@ mod pem;
 mod server;
 mod wire;
 
-pub use client::{Client, ClientOptions, RemoteEngine, RemoteSource, connect};
+pub use client::{Client, ClientOptions, RemoteEngine, RemoteSource, connect, pack};
 pub use pem::Identity;
 pub use server::{ServerOptions, serve};
 pub use skyplumb_proto::v1 as proto;

@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::support::{Sandbox, project};
 
-/// Runs each ```` ```console ```` block of a page. Lines after `$ ` are commands; the others are
+/// Runs each ```` ```console ```` block of a page. Lines after `$ ` and `> ` are commands; the others are
 /// output that must appear, unless they are `...`. Returns the number of commands.
 fn run_page(page: &std::path::Path) -> usize {
     let (sandbox, text) = (Sandbox::new(), std::fs::read_to_string(page).unwrap());
@@ -15,7 +15,9 @@ fn run_page(page: &std::path::Path) -> usize {
     for step in
         blocks.flat_map(|block| block.replace("\\\n", " ").split("\n$ ").skip(1).map(str::to_owned).collect::<Vec<_>>())
     {
+        let step = step.replace("\n> ", "\0");
         let (command, shown) = step.split_once('\n').unwrap_or((&step, ""));
+        let command = command.replace('\0', "\n");
         let script = format!("exec 2>&1; {command}");
         let output = Command::new("bash")
             .args(["-o", "pipefail", "-c", &script])

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use skyplumb_ingest::read_workload;
 use skyplumb_oracle_build::{BuildOptions, EngineKind, EngineOptions, Engines, OnLimit};
 use skyplumb_oracle_core::{
-    Engine, Gpu, Oracle, Placement, PlacementTable, Prune, Result, Scenario, TableOptions, Workload,
+    Engine, Gpu, Halt, Oracle, Placement, PlacementTable, Prune, Result, Scenario, TableOptions, Workload,
 };
 use skyplumb_oracle_serve::{RemoteEngine, RemoteSource};
 
@@ -19,9 +19,7 @@ use crate::output::{Encoded, OutputArgs, TableWriter, dollars};
 use crate::remote::ServerArgs;
 
 /// Shares placed by each thread before their rows are written. It bounds the memory for output.
-const WINDOW_SHARES: usize = 8;
-/// Rows encoded at a time: few enough to stay in cache.
-const PIECE_ROWS: usize = 480;
+const WINDOW_SHARES: usize = 16;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -161,19 +159,22 @@ fn write_placements(
     table: &PlacementTable,
     writer: &mut TableWriter,
 ) -> Result<Totals> {
-    let (window, encoder) = (WINDOW_SHARES * engine.share_size() * rayon::current_num_threads(), writer.encoder());
+    let (share, encoder) = (engine.share_of(workload.len()), writer.encoder());
+    let place_share = |start: usize| -> Result<(Vec<Placement>, Encoded)> {
+        let objects: Vec<_> = (start..workload.len().min(start + share)).map(|at| workload.object(at)).collect();
+        let placed = engine.place_objects(&objects, Halt::NEVER)?;
+        let rows = encoder.encode(table.batch(&objects, &placed)?);
+        Ok((placed.placements, rows))
+    };
+    let starts: Vec<usize> = (0..workload.len()).step_by(share).collect();
     let (mut totals, mut ready) = (Totals::default(), Vec::new());
-    for start in (0..workload.len()).step_by(window) {
-        let place = || -> Result<Vec<Encoded>> {
-            let placements = engine.place_range(workload, start..workload.len().min(start + window))?;
-            placements.iter().for_each(|placement| totals.add(placement));
-            let pieces = placements.par_chunks(PIECE_ROWS).enumerate();
-            pieces
-                .map(|(piece, rows)| Ok(encoder.encode(table.batch(workload, start + piece * PIECE_ROWS, rows)?)))
-                .collect()
-        };
+    for window in starts.chunks(WINDOW_SHARES * rayon::current_num_threads()) {
+        let place =
+            || window.par_iter().with_max_len(1).map(|&start| place_share(start)).collect::<Result<(Vec<_>, Vec<_>)>>();
         let (written, placed) = rayon::join(|| writer.write(ready), place);
-        ready = written.and(placed)?;
+        let (placements, rows) = written.and(placed)?;
+        placements.iter().flatten().for_each(|placement| totals.add(placement));
+        ready = rows;
     }
     writer.write(ready).map(|()| totals)
 }

@@ -24,6 +24,7 @@ struct Slot {
 pub(super) struct Aligned {
     slots: Vec<Slot>,
     started: bool,
+    rows: Vec<Vec<String>>,
 }
 
 impl Aligned {
@@ -36,16 +37,21 @@ impl Aligned {
         };
         let mut slots: Vec<_> = schema.fields().iter().enumerate().map(slot).collect();
         slots.sort_by_key(|slot| !slot.is_number && LAST.contains(&slot.title.as_str()));
-        Self { slots, started: false }
+        Self { slots, started: false, rows: Vec::new() }
     }
 
-    pub(super) fn lines(&mut self, batch: &RecordBatch) -> String {
+    pub(super) fn push(&mut self, batch: &RecordBatch) {
         let columns = cell::columns(batch);
         let header = (!std::mem::replace(&mut self.started, true))
             .then(|| self.slots.iter().map(|slot| slot.title.clone()).collect());
         let body = (0..batch.num_rows())
             .map(|row| self.slots.iter().map(|slot| show(slot, columns[slot.column].cell(row))).collect());
-        let rows: Vec<Vec<String>> = header.into_iter().chain(body).collect();
+        self.rows.extend(header.into_iter().chain(body));
+    }
+
+    /// The rows pushed since the last call, as text.
+    pub(super) fn take_lines(&mut self) -> String {
+        let rows = std::mem::take(&mut self.rows);
         for (at, slot) in self.slots.iter_mut().enumerate() {
             slot.width = rows
                 .iter()

@@ -168,10 +168,18 @@ impl TableWriter {
             (Body::Lines(sink, header), Encoded::Lines(bytes)) => {
                 sink.write_all(&std::mem::take(header)).and_then(|()| sink.write_all(&bytes))
             }
-            (Body::Aligned(sink, aligned), Encoded::Batch(batch)) => sink.write_all(aligned.lines(&batch).as_bytes()),
+            (Body::Aligned(_, aligned), Encoded::Batch(batch)) => {
+                aligned.push(&batch);
+                Ok(())
+            }
             (Body::Parquet(writer), Encoded::Batch(batch)) => writer.write(&batch).map_err(to_io),
             _ => Err(io::Error::other("the rows were encoded for another format")),
         });
+        // A table's columns line up over all the pieces of one call.
+        let written = match &mut self.body {
+            Body::Aligned(sink, aligned) => written.and_then(|()| sink.write_all(aligned.take_lines().as_bytes())),
+            _ => written,
+        };
         written.map_err(|e| Error::writing(&self.name, e))
     }
 

@@ -53,6 +53,40 @@ pub struct Placement {
     pub cost: Cost,
 }
 
+/// The placements of some objects, with the routes of their reads.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Placed {
+    /// One for each object.
+    pub placements: Vec<Placement>,
+    /// One for each row of each object, in order: the position among its stores of the copy that the
+    /// region reads, if it reads.
+    pub routes: Vec<Option<u8>>,
+}
+
+impl Placed {
+    /// Moves out the part that belongs to `objects`, which must be the first ones here.
+    pub fn take_first(&mut self, objects: &[Demand<'_>]) -> Self {
+        let rows: usize = objects.iter().map(|object| object.access.len()).sum();
+        Self {
+            placements: self.placements.drain(..objects.len()).collect(),
+            routes: self.routes.drain(..rows).collect(),
+        }
+    }
+
+    /// Each of the `objects` that were placed, with its placement and its rows' routes.
+    #[inline]
+    pub fn each<'a>(
+        &'a self,
+        objects: &'a [Demand<'a>],
+    ) -> impl Iterator<Item = (&'a Demand<'a>, &'a Placement, &'a [Option<u8>])> {
+        let mut rest = self.routes.as_slice();
+        objects.iter().zip(&self.placements).map(move |(object, placement)| {
+            (object, placement, rest.split_off(..object.access.len()).unwrap_or_default())
+        })
+    }
+}
+
 /// Lets a caller call off work that is under way. Engines ask it between objects.
 #[derive(Clone, Copy)]
 pub struct Halt<'a>(pub &'a (dyn Fn() -> bool + Sync));
@@ -85,8 +119,13 @@ pub trait Engine: Send + Sync {
         CPU_SHARE
     }
 
-    /// Answers, checks and prices `objects`, on the calling thread.
-    fn place_objects(&self, objects: &[Demand<'_>], halt: Halt<'_>) -> Result<Vec<Placement>> {
+    /// How many of `objects` to give each call, so that all of rayon's threads end together.
+    fn share_of(&self, objects: usize) -> usize {
+        objects.div_ceil(rayon::current_num_threads() * SHARES_PER_THREAD).clamp(1, self.share_size().max(1))
+    }
+
+    /// Answers, checks, routes and prices `objects`, on the calling thread.
+    fn place_objects(&self, objects: &[Demand<'_>], halt: Halt<'_>) -> Result<Placed> {
         let (scenario, mut answers) = (self.scenario(), Vec::with_capacity(objects.len()));
         let is_foreign = |object: &&Demand<'_>| {
             object.access.last().is_some_and(|access| access.region.index() >= scenario.regions().len())
@@ -96,17 +135,23 @@ pub trait Engine: Send + Sync {
         }
         self.answer(objects, halt, &mut answers)?;
         let mut placements = Vec::with_capacity(objects.len());
+        let mut routes = Vec::with_capacity(objects.iter().map(|object| object.access.len()).sum());
         for (at, object) in objects.iter().enumerate() {
             let valid = answers.get(at).filter(|answer| scenario.admits(&answer.stores));
-            let priced =
-                valid.and_then(|&answer| Some(Placement { answer, cost: scenario.cost(&answer.stores, object)? }));
+            let price = |&answer: &Answer| {
+                Some(Placement {
+                    answer,
+                    cost: scenario.cost_and_routes(&answer.stores, object, |copy| routes.push(copy))?,
+                })
+            };
+            let priced = valid.and_then(price);
             placements.push(
                 priced.ok_or_else(|| {
                     Error::Engine(format!("the engine gave no valid placement for {:?}", object.name))
                 })?,
             );
         }
-        Ok(placements)
+        Ok(Placed { placements, routes })
     }
 
     /// Places every object of `workload`, on all of rayon's threads.
@@ -125,7 +170,7 @@ pub trait Engine: Send + Sync {
         if range.len() <= 1 {
             return place_share(self, workload, range);
         }
-        let share = range.len().div_ceil(rayon::current_num_threads() * SHARES_PER_THREAD).min(self.share_size());
+        let share = self.share_of(range.len());
         let starts = range.clone().into_par_iter().step_by(share);
         let shares: Vec<_> = starts
             .map(|start| place_share(self, workload, start..range.end.min(start + share)))
@@ -135,5 +180,7 @@ pub trait Engine: Send + Sync {
 }
 
 fn place_share<E: Engine + ?Sized>(engine: &E, workload: &Workload, range: Range<usize>) -> Result<Vec<Placement>> {
-    engine.place_objects(&range.map(|at| workload.object(at)).collect::<Vec<_>>(), Halt::NEVER)
+    engine
+        .place_objects(&range.map(|at| workload.object(at)).collect::<Vec<_>>(), Halt::NEVER)
+        .map(|placed| placed.placements)
 }

@@ -1,10 +1,12 @@
 //! Connecting to a server.
 
+mod pack;
 mod remote_engine;
 
 use std::path::PathBuf;
 use std::time::Duration;
 
+pub use pack::pack;
 pub use remote_engine::{RemoteEngine, RemoteSource};
 use skyplumb_oracle_core::{Error, Result};
 use tonic::metadata::AsciiMetadataValue;

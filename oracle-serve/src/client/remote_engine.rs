@@ -7,7 +7,7 @@ use skyplumb_oracle_core::{Answer, Demand, Engine, Error, Halt, MAX_COPIES, Resu
 use tokio::runtime::Runtime;
 use tonic::{Code, Response, Status};
 
-use super::{Client, ClientOptions, connect};
+use super::{Client, ClientOptions, connect, pack};
 use crate::pem::with_causes;
 use crate::proto::{DescribeOracleRequest, PlaceOptions, PlacePackedRequest, PlacePackedResponse};
 use crate::wire::{encode_options, engine_name};
@@ -72,24 +72,9 @@ impl RemoteEngine {
         Ok(Self { runtime, client, url: url.into(), oracle, options, scenario: scenario.limited(&engine.limits)? })
     }
 
-    fn pack(&self, objects: &[Demand<'_>]) -> PlacePackedRequest {
-        let mut request = PlacePackedRequest::default();
+    fn request(&self, objects: &[Demand<'_>]) -> PlacePackedRequest {
+        let mut request = pack(objects, self.scenario.regions());
         (request.oracle, request.options) = (self.oracle.clone(), Some(self.options.clone()));
-        request.region_names = self.scenario.regions().to_vec();
-        let all_whole = objects
-            .iter()
-            .all(|object| object.access.iter().all(|access| access.bytes_read.0 == access.gets * object.size.0));
-        for object in objects {
-            request.size_bytes.push(object.size.0);
-            request.rows.push(object.access.len() as u32);
-            request.lifetime_days.push(object.lifetime_days);
-            for access in object.access {
-                request.region.push(access.region.0.into());
-                request.gets.push(access.gets);
-                request.puts.push(access.puts);
-                request.bytes_read.extend((!all_whole).then_some(access.bytes_read.0));
-            }
-        }
         request
     }
 }
@@ -138,7 +123,7 @@ impl Engine for RemoteEngine {
         let widest = objects.iter().map(|object| object.access.len()).max().unwrap_or_default();
         for objects in objects.chunks((MAX_ROWS / widest.max(1)).clamp(1, SHARE)) {
             let reply = with_retries(&self.url, halt, || {
-                self.runtime.block_on(self.client.clone().place_packed(self.pack(objects)))
+                self.runtime.block_on(self.client.clone().place_packed(self.request(objects)))
             })?;
             answers.extend(
                 unpack(&reply, objects.len())

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use skyplumb_oracle_core::{Access, Demand, Placement};
+use skyplumb_oracle_core::{Access, Demand, Placed};
 use tonic::Status;
 
 use super::target::Target;
@@ -23,5 +23,5 @@ pub(super) trait Batch: Send + Sync + 'static {
     fn read<'a>(&'a self, range: Range<usize>, buffer: &'a mut Vec<Access>) -> Result<Vec<Demand<'a>>, Status>;
 
     /// The reply's part for the objects in `range`.
-    fn write(&self, range: Range<usize>, objects: &[Demand<'_>], placements: &[Placement]) -> Self::Part;
+    fn write(&self, range: Range<usize>, objects: &[Demand<'_>], placed: &Placed) -> Self::Part;
 }

@@ -176,6 +176,7 @@ fn transport(options: &ServerOptions) -> Result<Server> {
     // make HTTP/2's guard against reset floods drop a busy client's connection.
     let server = Server::builder().accept_http1(true).http2_keepalive_interval(Some(KEEPALIVE));
     let server = server
+        .max_frame_size(1 << 18)
         .max_concurrent_streams(1024)
         .http2_max_pending_accept_reset_streams(Some(4096))
         .http2_max_local_error_reset_streams(None);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use skyplumb_oracle_core::{Access, Bytes, Demand, Placement, RegionId};
+use skyplumb_oracle_core::{Access, Bytes, Demand, Placed, Placement, RegionId};
 use tonic::{Code, Status};
 
 use super::batch::Batch;
@@ -34,15 +34,15 @@ impl Packed {
         let (objects, rows) =
             ((request.size_bytes.len(), "size_bytes has"), (starts[starts.len() - 1], "rows adds up to"));
         for (column, len, (expected, source), is_optional) in [
-            ("rows", request.rows.len(), objects, false),
-            ("count", request.count.len(), objects, true),
-            ("lifetime_days", request.lifetime_days.len(), objects, true),
-            ("region", request.region.len(), rows, false),
-            ("gets", request.gets.len(), rows, false),
-            ("puts", request.puts.len(), rows, false),
-            ("bytes_read", request.bytes_read.len(), rows, true),
+            ("rows", request.rows.len() as f64, objects, false),
+            ("count", request.count.len() as f64, objects, true),
+            ("lifetime_days", request.lifetime_days.len() as f64, objects, true),
+            ("region", request.region.len() as f64 / 2.0, rows, false),
+            ("gets", request.gets.len() as f64 / 8.0, rows, false),
+            ("puts", request.puts.len() as f64 / 8.0, rows, false),
+            ("bytes_read", request.bytes_read.len() as f64 / 8.0, rows, true),
         ] {
-            if len != expected && !(is_optional && len == 0) {
+            if len != expected as f64 && !(is_optional && len == 0.0) {
                 return Err(invalid(format!("{column} has {len} entries, but {source} {expected}")));
             }
         }
@@ -78,16 +78,33 @@ impl Packed {
         whole
     }
 
+    /// The object's entries in one of the columns of rows; none if the column is empty.
     #[inline]
-    fn access(&self, index: usize, row: usize) -> Result<Access, Status> {
-        let request = &self.request;
-        let fault = |fault: &dyn std::fmt::Display| invalid(format!("object {index}, row {row}: {fault}"));
-        let region = self.regions.get(request.region[row] as usize);
-        let &region = region.ok_or_else(|| {
-            fault(&format!("region is {}, but region_names has {} entries", request.region[row], self.regions.len()))
-        })?;
-        let (size, bytes_read) = (Bytes(request.size_bytes[index]), request.bytes_read.get(row).copied().map(Bytes));
-        Access::new(region, size, request.gets[row], request.puts[row], bytes_read).map_err(|e| fault(&e))
+    fn entries<'a, const N: usize>(&self, column: &'a [u8], index: usize) -> &'a [[u8; N]] {
+        column.as_chunks().0.get(self.starts[index]..self.starts[index + 1]).unwrap_or_default()
+    }
+
+    #[inline]
+    fn read_rows(&self, index: usize, buffer: &mut Vec<Access>) -> Result<(), Status> {
+        let (request, size) = (&self.request, Bytes(self.request.size_bytes[index]));
+        let (regions, bytes_read) = (self.entries(&request.region, index), self.entries(&request.bytes_read, index));
+        let rates = self.entries(&request.gets, index).iter().zip(self.entries(&request.puts, index));
+        for (at, (&region, (&gets, &puts))) in regions.iter().zip(rates).enumerate() {
+            let fault = |fault: &dyn std::fmt::Display| {
+                invalid(format!("object {index}, row {}: {fault}", self.starts[index] + at))
+            };
+            let (position, names) = (usize::from(u16::from_le_bytes(region)), self.regions.len());
+            let &region = self
+                .regions
+                .get(position)
+                .ok_or_else(|| fault(&format!("region is {position}, but region_names has {names} entries")))?;
+            let bytes_read = bytes_read.get(at).map(|&bytes| Bytes(f64::from_le_bytes(bytes)));
+            buffer.push(
+                Access::new(region, size, f64::from_le_bytes(gets), f64::from_le_bytes(puts), bytes_read)
+                    .map_err(|e| fault(&e))?,
+            );
+        }
+        Ok(())
     }
 }
 
@@ -108,11 +125,7 @@ impl Batch for Packed {
 
     fn read<'a>(&'a self, range: Range<usize>, buffer: &'a mut Vec<Access>) -> Result<Vec<Demand<'a>>, Status> {
         buffer.reserve(self.starts[range.end] - self.starts[range.start]);
-        for index in range.clone() {
-            for row in self.starts[index]..self.starts[index + 1] {
-                buffer.push(self.access(index, row)?);
-            }
-        }
+        range.clone().try_for_each(|index| self.read_rows(index, buffer))?;
         let (request, mut rest, mut objects) = (&self.request, buffer.as_mut_slice(), Vec::with_capacity(range.len()));
         for index in range {
             let access = rest.split_off_mut(..self.rows(index)).unwrap_or_default();
@@ -126,7 +139,8 @@ impl Batch for Packed {
         Ok(objects)
     }
 
-    fn write(&self, range: Range<usize>, objects: &[Demand<'_>], placements: &[Placement]) -> Self::Part {
+    fn write(&self, range: Range<usize>, objects: &[Demand<'_>], placed: &Placed) -> Self::Part {
+        let placements = &placed.placements;
         let column = |value: fn(&Placement) -> f64| placements.iter().map(value).collect::<Vec<_>>();
         let mut part = PlacePackedResponse::default();
         (part.monthly_usd, part.gap) = (column(|p| p.cost.total().0), column(|p| p.answer.gap));
@@ -139,16 +153,18 @@ impl Batch for Packed {
             return part;
         }
         // An object's rows were sorted by region, and the reply keeps the order of the request.
-        let scenario = self.target.version.scenario();
-        let mut copy_of = vec![0; scenario.regions().len()];
-        for ((index, object), Placement { answer, .. }) in range.zip(objects).zip(placements) {
-            scenario.for_each_route(&answer.stores, object, |region, store| {
-                copy_of[region.index()] = answer.stores.iter().take_while(|&&copy| copy != store).count() as u8 + 1;
-            });
-            let regions = &self.request.region[self.starts[index]..self.starts[index + 1]];
-            part.read_copy.extend(
-                regions.iter().map(|&region| std::mem::take(&mut copy_of[self.regions[region as usize].index()])),
-            );
+        let mut copy_of = vec![0; self.target.version.scenario().regions().len()];
+        for (index, (object, _, routes)) in range.zip(placed.each(objects)) {
+            object
+                .access
+                .iter()
+                .zip(routes)
+                .for_each(|(access, copy)| copy_of[access.region.index()] = copy.map_or(0, |copy| copy + 1));
+            let regions = self
+                .entries(&self.request.region, index)
+                .iter()
+                .map(|&at| self.regions[usize::from(u16::from_le_bytes(at))]);
+            part.read_copy.extend(regions.map(|region| copy_of[region.index()]));
         }
         part
     }

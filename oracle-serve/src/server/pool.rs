@@ -116,9 +116,9 @@ fn slices(batch: &impl Batch) -> Vec<Range<usize>> {
 fn place_slice<B: Batch>(batch: &B, range: Range<usize>, halt: Halt<'_>, metrics: &Metrics) -> Result<B::Part, Status> {
     let mut buffer = Vec::new();
     let objects = batch.read(range.clone(), &mut buffer)?;
-    let placements = batch.target().engine.place_objects(&objects, halt).map_err(to_status)?;
-    metrics.count_placements(&placements);
-    Ok(batch.write(range, &objects, &placements))
+    let placed = batch.target().engine.place_objects(&objects, halt).map_err(to_status)?;
+    metrics.count_placements(&placed.placements);
+    Ok(batch.write(range, &objects, &placed))
 }
 
 /// The oldest waiting requests, for as long as they use one engine and fit in its share.
@@ -146,13 +146,13 @@ fn place_joined(requests: Vec<SmallRequest>, metrics: &Metrics) {
         .collect();
     let objects: Vec<Demand<'_>> = checked.iter().flatten().flatten().copied().collect();
     let placed = engine.place_objects(&objects, Halt(&|| requests.iter().all(|request| request.reply.is_closed())));
-    placed.iter().for_each(|placements| metrics.count_placements(placements));
+    placed.iter().for_each(|placed| metrics.count_placements(&placed.placements));
 
-    let mut rest = placed.as_deref().ok();
+    let mut rest = placed.ok();
     let answer = |(SmallRequest { batch, reply }, objects): (&SmallRequest, Result<Vec<Demand<'_>>, Status>)| {
         let objects = objects?;
-        match rest.as_mut().and_then(|rest| rest.split_off(..objects.len())) {
-            Some(placements) => Ok(batch.write(0..batch.len(), &objects, placements)),
+        match rest.as_mut().map(|rest| rest.take_first(&objects)) {
+            Some(placed) => Ok(batch.write(0..batch.len(), &objects, &placed)),
             // The engine failed on some request's object, and only that request should hear of it.
             None => place_slice(batch, 0..batch.len(), Halt(&|| reply.is_closed()), metrics),
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use skyplumb_oracle_core::{Access, Bytes, Demand, Placement};
+use skyplumb_oracle_core::{Access, Bytes, Demand, Placed, Placement};
 use tonic::{Code, Status};
 
 use super::batch::Batch;
@@ -69,25 +69,24 @@ impl Batch for Rows {
         range.map(demand).collect()
     }
 
-    fn write(&self, _: Range<usize>, objects: &[Demand<'_>], placements: &[Placement]) -> Self::Part {
+    fn write(&self, _: Range<usize>, objects: &[Demand<'_>], placed: &Placed) -> Self::Part {
         let scenario = self.target.version.scenario();
-        let write = |(object, Placement { answer, cost, .. }): (&Demand<'_>, &Placement)| {
+        let write = |(object, Placement { answer, cost, .. }, routes): (&Demand<'_>, &Placement, &[Option<u8>])| {
             let mut out = proto::Placement::default();
             (out.name, out.monthly_usd) = (object.name.to_owned(), cost.total().0);
             out.stores = answer.stores.iter().map(|&store| scenario.store(store).name.clone()).collect();
-            if !self.target.omit_reads {
-                scenario.for_each_route(&answer.stores, object, |region, store| {
-                    let mut read = proto::Read::default();
-                    (read.region, read.store) =
-                        (scenario.regions()[region.index()].clone(), scenario.store(store).name.clone());
-                    out.reads.push(read);
-                });
+            for (access, copy) in object.access.iter().zip(routes).filter(|_| !self.target.omit_reads) {
+                let Some(copy) = *copy else { continue };
+                let mut read = proto::Read::default();
+                (read.region, read.store) =
+                    (scenario.regions()[access.region.index()].clone(), out.stores[usize::from(copy)].clone());
+                out.reads.push(read);
             }
             (out.storage_usd, out.requests_usd) = (cost.storage.0, cost.requests.0);
             (out.transfer_usd, out.retrieval_usd) = (cost.transfer.0, cost.retrieval.0);
             (out.engine, out.gap) = (engine_code(answer.engine), answer.gap);
             out
         };
-        objects.iter().zip(placements).map(write).collect()
+        placed.each(objects).map(write).collect()
     }
 }

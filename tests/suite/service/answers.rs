@@ -196,11 +196,15 @@ fn bad_input_names_the_object_and_the_field() {
         (|r| r.options.as_mut().unwrap().work_limit = Some(u64::MAX), Code::InvalidArgument, "options.work_limit"),
         (|r| r.options.as_mut().unwrap().checksum = "old".into(), Code::FailedPrecondition, "has been replaced"),
     ];
-    let columns: [(fn(&mut PlacePackedRequest), &str); 5] = [
+    let columns: [(fn(&mut PlacePackedRequest), &str); 6] = [
         (|r| r.rows[0] = u32::MAX, "region has 6 entries, but rows adds up to"),
         (|r| r.count.truncate(1), "count has 1 entries, but size_bytes has 3"),
-        (|r| r.region[4] = 4, "object 2, row 4: region is 4"),
-        (|r| r.gets[2] = -1.0, "object 1, row 2: gets is -1"),
+        (|r| r.region_names.truncate(2), "object 2, row 5: region is 2"),
+        (
+            |r| r.gets = [1.0, 1.0, -1.0, 1.0, 1.0, 1.0].into_iter().flat_map(f64::to_le_bytes).collect(),
+            "object 1, row 2: gets is -1",
+        ),
+        (|r| r.puts.truncate(47), "puts has 5.875 entries"),
         (|r| r.region_names[3] = "mars".into(), "region_names[3] is \"mars\""),
     ];
     block_on(async {
@@ -235,7 +239,7 @@ fn bad_input_names_the_object_and_the_field() {
         server.log().lines().all(|line| serde_json::from_str::<serde_json::Value>(line).is_ok()),
         "every line of the log is JSON"
     );
-    assert_eq!(server.metric("skyplumb_calls_total{method=\"PlacePacked\",code=\"INVALID_ARGUMENT\"}"), 5.0);
+    assert_eq!(server.metric("skyplumb_calls_total{method=\"PlacePacked\",code=\"INVALID_ARGUMENT\"}"), 6.0);
 }
 
 #[test]

@@ -70,12 +70,14 @@ fn packed(request: &PlaceRequest) -> PlacePackedRequest {
         packed.rows.push(object.access.len() as u32);
         packed.count.push(object.count.unwrap_or(1.0));
         packed.lifetime_days.push(object.lifetime_days());
-        for access in &object.access {
-            packed.region.push(US.iter().position(|region| *region == access.region).unwrap() as u32);
-            packed.gets.push(access.gets);
-            packed.puts.push(access.puts);
-            packed.bytes_read.push(access.bytes_read.unwrap_or(access.gets * object.size_bytes()));
-        }
     }
+    let rows =
+        || request.objects.iter().flat_map(|object| object.access.iter().map(|access| (object.size_bytes(), access)));
+    let position = |access: &Access| US.iter().position(|region| *region == access.region).unwrap() as u16;
+    packed.region = rows().flat_map(|(_, access)| position(access).to_le_bytes()).collect();
+    packed.gets = rows().flat_map(|(_, access)| access.gets.to_le_bytes()).collect();
+    packed.puts = rows().flat_map(|(_, access)| access.puts.to_le_bytes()).collect();
+    packed.bytes_read =
+        rows().flat_map(|(size, access)| access.bytes_read.unwrap_or(access.gets * size).to_le_bytes()).collect();
     packed
 }
