@@ -157,8 +157,8 @@ fn pack_blocks(rows: &impl Rows, floor: &[f64], span: &[f64]) -> Vec<Strip> {
             let first = (sheet * SHEET_BLOCKS + within) * LANES;
             let sources: [&[f64]; LANES] =
                 std::array::from_fn(|lane| &rows.row((first + lane).min(height - 1))[..width]);
-            for column in (0..width).filter(|&column| span[column] > 0.0) {
-                for (entry, row) in strips[column][within].0.iter_mut().zip(&sources) {
+            for (column, strip) in strips.iter_mut().enumerate().filter(|&(column, _)| span[column] > 0.0) {
+                for (entry, row) in strip[within].0.iter_mut().zip(&sources) {
                     *entry = narrow((row[column] - floor[column]) / span[column]);
                 }
             }

@@ -155,11 +155,13 @@ fn oracles_are_listed_and_described() {
     );
 }
 
+type Spoil<T> = fn(&mut T);
+
 #[test]
 fn bad_input_names_the_object_and_the_field() {
     let sandbox = with_us_oracle();
     let server = Server::start(&sandbox, "us.oracle");
-    let rows: [(fn(&mut PlaceRequest), Code, &str); 15] = [
+    let rows: [(Spoil<PlaceRequest>, Code, &str); 15] = [
         (|r| r.objects[1].size_bytes = None, Code::InvalidArgument, "objects[1] (\"o1\"): size_bytes is missing"),
         (|r| r.objects[1].size_bytes = Some(-1.0), Code::InvalidArgument, "objects[1] (\"o1\"): size_bytes is -1"),
         (
@@ -196,7 +198,7 @@ fn bad_input_names_the_object_and_the_field() {
         (|r| r.options.as_mut().unwrap().work_limit = Some(u64::MAX), Code::InvalidArgument, "options.work_limit"),
         (|r| r.options.as_mut().unwrap().checksum = "old".into(), Code::FailedPrecondition, "has been replaced"),
     ];
-    let columns: [(fn(&mut PlacePackedRequest), &str); 6] = [
+    let columns: [(Spoil<PlacePackedRequest>, &str); 6] = [
         (|r| r.rows[0] = u32::MAX, "region has 6 entries, but rows adds up to"),
         (|r| r.count.truncate(1), "count has 1 entries, but size_bytes has 3"),
         (|r| r.region_names.truncate(2), "object 2, row 5: region is 2"),

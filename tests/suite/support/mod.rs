@@ -24,7 +24,7 @@ pub(crate) fn shared(test: &str) -> Option<PathBuf> {
     }
     assert!(std::env::var_os("CI").is_none(), "CI needs the shared data at {}", folder.display());
     // Straight to the stream, since the harness hides `eprintln!` in a test that passes.
-    writeln!(std::io::stderr(), "SKIPPED {test}: no shared data at {}", folder.display()).unwrap();
+    _ = writeln!(std::io::stderr(), "SKIPPED {test}: no shared data at {}", folder.display());
     None
 }
 
