@@ -16,14 +16,18 @@ if [ "${1:-}" = neon ]; then
     --target-dir "$target/neon" -- --nocapture
 fi
 
-place() { "$@" place examples/workload.csv --format csv --quiet --engine "$engine"; }
-for cpu in qemu64,-sse3:portable Haswell:avx2; do
+options=(place examples/workload.csv --format csv --quiet)
+for cpu in qemu64,-sse3:portable Nehalem:portable Haswell:avx2; do
   emulated=(qemu-x86_64 -cpu "${cpu%:*}" "$target/release/skyplumb")
-  offered=$("${emulated[@]}" place - --isa none 2>&1 || true)
-  grep -o "this CPU offers ${cpu#*:}.*" <<<"$offered"
+  grep -o "this CPU offers ${cpu#*:}.*" <<<"$("${emulated[@]}" place - --isa none 2>&1)"
+  "${emulated[@]}" build --regions 'aws:eu-*' -o "$target/emulated.oracle" 2>/dev/null
   for engine in search scan ilp; do
-    native=$(place "$target/release/skyplumb")
-    diff <(echo "$native") <(place "${emulated[@]}" 2>/dev/null)
+    if [ "$cpu:$engine" = qemu64,-sse3:portable:ilp ]; then
+      grep -o 'HiGHS needs.*' <<<"$("${emulated[@]}" "${options[@]}" --engine ilp 2>&1)"
+    else
+      native=$("$target/release/skyplumb" "${options[@]}" --engine "$engine")
+      diff <(echo "$native") <("${emulated[@]}" "${options[@]}" --engine "$engine" 2>/dev/null)
+    fi
   done
 done
 echo "Emulated CPUs give the same bytes."

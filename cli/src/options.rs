@@ -80,6 +80,11 @@ impl ScenarioArgs {
         given.contains(&true) || !slo.is_empty() || !allow.is_empty()
     }
 
+    /// The files that the options name.
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.prices.iter().chain(&self.latency)
+    }
+
     pub(crate) fn snapshot(&self, read: &ReadArgs) -> Result<Snapshot> {
         snapshot(self.prices.as_deref(), read)
     }

@@ -40,6 +40,14 @@ pub fn read_latencies(path: &Path, options: &ReadOptions) -> Result<Loaded<Laten
 /// `vendor:region`, from a column for each part or from the second alone.
 pub(crate) fn region(record: Record<'_>, [vendor, region]: [usize; 2]) -> Result<String> {
     let name = record.text(region)?.trim();
+    let is_odd = |c: char| !(c.is_ascii_alphanumeric() || "-_.:".contains(c));
+    for column in [vendor, region] {
+        if let Some(odd) = record.optional_text(column).filter(|text| text.trim().contains(is_odd)) {
+            return Err(
+                record.error(column, format!("{} is not a name: use letters, digits, -, _ and .", excerpt(odd)))
+            );
+        }
+    }
     match (record.optional_text(vendor), name.contains(':')) {
         (_, true) => Ok(name.to_lowercase()),
         (Some(vendor), false) => Ok(format!("{}:{name}", vendor.trim()).to_lowercase()),

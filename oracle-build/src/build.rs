@@ -6,6 +6,7 @@ use rayon::prelude::*;
 use skyplumb_oracle_core::{BuildRecord, Bytes, Error, Gpu, Prune, Result, Scenario, Shard};
 
 use crate::estimate::{estimate_with, too_large};
+use crate::highs_cpu;
 use crate::plane_set::{Kept, PlaneSet, plane_bytes};
 use crate::prune::Pruner;
 use crate::rates::Rates;
@@ -55,6 +56,9 @@ pub fn build(scenario: &Scenario, options: &BuildOptions, report: &(dyn Fn(&Prog
     let (rates, choices) = (Rates::new(scenario), WriteChoices::new(scenario));
     estimate_with(&rates, &choices, options)?;
 
+    if options.prune == Prune::Lp && !highs_cpu::is_supported() {
+        log::warn!("{}; the oracle will be as exact, but larger", highs_cpu::TOO_OLD);
+    }
     let progress = Mutex::new(Progress::default());
     let advance = |step: Progress| {
         let mut total = progress.lock().unwrap_or_else(std::sync::PoisonError::into_inner);

@@ -17,6 +17,8 @@ use good_lp::{
 };
 use skyplumb_oracle_core::{Answer, Demand, Engine, Error, Halt, Result, Scenario, StoreId, WriteChoice};
 
+use crate::highs_cpu;
+
 /// The lower bound in the solver's units. Its tolerance of 1e-7 is then 1e-11 of the optimum.
 const BOUND_UNITS: f64 = 1e4;
 /// Costs are capped at this many times the lower bound.
@@ -87,6 +89,9 @@ impl IlpEngine {
     }
 
     fn cheapest(&self, object: &Demand<'_>) -> Result<WriteChoice, ResolutionError> {
+        if !highs_cpu::is_supported() {
+            return Err(ResolutionError::Other(highs_cpu::TOO_OLD));
+        }
         let costs = Costs::new(&self.scenario, object);
         let mut bound = costs.lower_bound(self.scenario.replicas().min);
         loop {
@@ -163,7 +168,10 @@ impl Engine for IlpEngine {
                 ResolutionError::Infeasible => {
                     Error::Infeasible("no placement has a copy within the SLOs of every region".into())
                 }
-                other => Error::Engine(format!("HiGHS failed on object {:?}: {other}", object.name)),
+                ResolutionError::Other(cause) => {
+                    Error::Engine(format!("the ILP failed on object {:?}: {cause}", object.name))
+                }
+                other => Error::Engine(format!("the ILP failed on object {:?}: {other}", object.name)),
             })?;
             answers.push(Answer::optimal(stores, "ilp"));
         }

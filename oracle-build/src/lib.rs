@@ -15,6 +15,7 @@
 mod build;
 mod engines;
 mod estimate;
+mod highs_cpu;
 mod ilp;
 mod merge;
 mod plane_set;

@@ -34,7 +34,7 @@ pub(crate) fn amount(field: &'static str, value: f64) -> Result<f64, InvalidFiel
     fn refuse(field: &'static str, value: f64) -> InvalidField {
         let problem = match value {
             _ if value.is_nan() => "is NaN; it must be a number".to_owned(),
-            ..0.0 => format!("is {value}; it must not be negative"),
+            ..0.0 => format!("is {value:?}; it must not be negative"),
             _ => format!("is {value:e}; it must be at most {MAX_AMOUNT:e}"),
         };
         InvalidField::new(field, problem)
@@ -48,7 +48,7 @@ pub(crate) fn lifetime(days: f64) -> Result<f64, InvalidField> {
     }
     Err(InvalidField::new(
         "lifetime_days",
-        format!("is {days}; it must be above zero, or inf for an object that is kept"),
+        format!("is {days:?}; it must be above zero, or inf for an object that is kept"),
     ))
 }
 

@@ -11,7 +11,7 @@ pub(crate) fn check(name: &str, form: &str) -> Result<()> {
             && part.bytes().all(|b| matches!(b, b'a'..=b'z' | b'0'..=b'9' | b'-' | b'_' | b'.'))
     };
     if name.split(':').count() != form.split(':').count() || !name.split(':').all(plain) {
-        bad_input!("{name:?} is not of the form {form}, in lower-case letters, digits and hyphens");
+        bad_input!("{name:?} is not of the form {form}, in lower-case letters, digits, -, _ and .");
     }
     Ok(())
 }
@@ -73,7 +73,12 @@ impl Pattern {
 
     /// The error for a pattern that matches no `kind` among `known`.
     pub(crate) fn unmatched<'a>(&self, kind: &str, known: impl IntoIterator<Item = &'a str>) -> Error {
-        let hint = nearest(&self.text, known).map(|name| format!("; the nearest is {name}")).unwrap_or_default();
+        // A region where a store is wanted most likely means all of its stores.
+        let all_classes = |name: &str| {
+            name.strip_prefix(&self.text).filter(|rest| rest.starts_with(':')).map(|_| format!("{}:*", self.text))
+        };
+        let meant = nearest(&self.text, known).map(|name| all_classes(name).unwrap_or_else(|| name.to_owned()));
+        let hint = meant.map(|name| format!("; the nearest is {name}")).unwrap_or_default();
         Error::Input(format!("no {kind} matches {:?}{hint}", self.text))
     }
 }

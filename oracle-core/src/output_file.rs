@@ -11,7 +11,7 @@ use crate::error::{Error, Result, bad_input};
 #[derive(Debug)]
 enum Target {
     Staged(AtomicWriteFile),
-    /// A pipe or a device, which cannot be replaced and holds nothing to lose.
+    /// A pipe, a device, or a stream that the shell has opened. None can be replaced.
     Direct(File),
 }
 
@@ -27,11 +27,13 @@ impl OutputFile {
     /// Starts the file that will be at `path`. A symbolic link is followed, not replaced.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let target = match fs::metadata(path) {
-            Ok(kind) if kind.is_dir() => bad_input!("cannot write {}: it is a folder", path.display()),
-            Ok(kind) if !kind.is_file() => File::options().write(true).open(path).map(Target::Direct),
-            Ok(_) => fs::canonicalize(path).and_then(AtomicWriteFile::open).map(Target::Staged),
-            Err(_) => AtomicWriteFile::open(path).map(Target::Staged),
+        let target = match (fs::metadata(path), final_target(path)) {
+            (Ok(kind), _) if kind.is_dir() => bad_input!("cannot write {}: it is a folder", path.display()),
+            (Ok(kind), target) if !kind.is_file() || target.is_none() => {
+                File::options().append(true).open(path).map(Target::Direct)
+            }
+            (_, Some(target)) => AtomicWriteFile::open(target).map(Target::Staged),
+            (_, None) => bad_input!("cannot write {}: its links lead nowhere", path.display()),
         };
         match target {
             Ok(target) => Ok(Self { path: path.to_owned(), target }),
@@ -72,4 +74,18 @@ impl Seek for OutputFile {
     fn seek(&mut self, position: io::SeekFrom) -> io::Result<u64> {
         self.file().seek(position)
     }
+}
+
+/// Where `path` leads, whether or not a file is there yet. `None` if the links form a loop, or stand
+/// for an open stream, as `/dev/stdout` does.
+fn final_target(path: &Path) -> Option<PathBuf> {
+    let mut path = path.to_owned();
+    for _ in 0..40 {
+        if ["/dev/fd", "/proc"].iter().any(|streams| path.starts_with(streams)) {
+            return None;
+        }
+        let Ok(target) = fs::read_link(&path) else { return Some(path) };
+        path = path.parent()?.join(target);
+    }
+    None
 }

@@ -41,5 +41,10 @@ pub(crate) fn with_causes(error: &dyn std::error::Error) -> String {
         std::iter::successors(Some(error), |error| error.source()).map(ToString::to_string).collect();
     texts.retain(|text| text != "transport error");
     texts.dedup();
-    texts.join(": ")
+    let text = texts.join(": ");
+    let hints = [
+        ("CaUsedAsEndEntity", "the certificate is an authority's own; issue one with CA:FALSE"),
+        ("broken pipe", "if the server uses TLS, write https://"),
+    ];
+    hints.iter().find(|(sign, _)| text.contains(sign)).map_or(text.clone(), |(_, hint)| format!("{text} ({hint})"))
 }

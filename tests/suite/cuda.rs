@@ -94,7 +94,7 @@ fn answers_pass_the_conformance_suite_and_equal_the_cpus() {
 
 #[test]
 fn answers_hold_for_a_matrix_larger_than_the_device() {
-    // 6,000 rows of 24 padded columns take 576 kB, and the device has 400.
+    // 6,000 rows of 24 padded columns take 576 kB, and only 400 may be used, on a real device too.
     let log = with_gpu(&[("STAND_IN_MEMORY", "400000")], |gpu| {
         let (mut rng, width) = (ChaCha8Rng::seed_from_u64(3), 19);
         // The second kind of entry leaves the winner to differences that f32 cannot see.
@@ -102,7 +102,8 @@ fn answers_hold_for_a_matrix_larger_than_the_device() {
             let entries =
                 (0..6000 * width).map(|_| f64::from(rng.random_range(0..2)) + fine * rng.random::<f64>()).collect();
             let matrix = Arc::new(Matrix::new(RowMajor::new(entries, width), [], Isa::best()).unwrap());
-            let on_gpu = GpuMatrix::new(gpu, matrix.clone()).unwrap();
+            let on_gpu = GpuMatrix::within(gpu, matrix.clone(), 400_000).unwrap();
+            assert!(!on_gpu.is_resident());
             for queries in [0, 1, 7, 8, 129] {
                 let weights: Vec<f64> =
                     (0..queries * width).map(|at| f64::from(rng.random_bool((at / width % 5) as f64 / 4.0))).collect();
@@ -220,4 +221,17 @@ fn place_serve_and_build_all_reach_the_kernels() {
     sandbox.run("build --prices 2025-12 --regions aws:us-* --replicas 1..2 --engine cuda -o us.oracle").ok();
     assert!(sandbox.read("us.oracle") == std::fs::read(project("oracles/aws-us.oracle")).unwrap());
     assert!(launches(&std::fs::read_to_string(log).unwrap(), "argmin_single") > 0);
+}
+
+#[test]
+fn a_server_that_depends_on_a_failed_gpu_stops() {
+    let (mut sandbox, crash) = (Sandbox::new(), format!("crash@{}", SELF_CHECK_LAUNCHES + 1));
+    sandbox
+        .link("us.oracle", project("oracles/aws-us.oracle"))
+        .write("w.csv", format!("{HEADER}\na,1,aws:us-east-1,1,0\n"));
+    sandbox.set_environment(&[("LD_LIBRARY_PATH", stand_in()), ("STAND_IN_FAULT", &crash)]);
+    let mut server = Server::start(&sandbox, "us.oracle --engine cuda --quiet");
+    let failed = sandbox.run(&format!("place w.csv --server {} --engine cuda", server.url()));
+    assert_eq!((failed.says(&["an illegal address"]).status, server.exit_status()), (Some(1), Some(1)));
+    assert!(server.log().contains("the GPU has failed"));
 }

@@ -41,6 +41,7 @@ fn limits_need_no_rebuild() {
         assert_eq!(stores(""), "aws:us-east-1:standard");
         assert_eq!(stores("--exclude aws:us-east-1"), "aws:us-east-2:standard");
         assert_eq!(stores("--exclude aws:us-east-1:* --exclude *-east-2"), "aws:us-west-2:standard");
+        assert_eq!(stores("--exclude aws:eu-south-1"), "aws:us-east-1:standard");
         assert_eq!(stores("--only aws:us-west-1"), "aws:us-west-1:standard");
         assert_eq!(stores("--pin aws:us-west-1:glacier-ir"), "aws:us-east-1:standard+aws:us-west-1:glacier-ir");
     }
@@ -51,6 +52,8 @@ fn limits_that_nothing_meets_name_the_cause() {
     let sandbox = sandbox();
     let place = |limits: &str| sandbox.run(&format!("place w.csv --oracle us.oracle {limits}"));
     place("--exclude aws:us-east-9").refuses(&["aws:us-east-9", "nearest is aws:us-east-1"]);
+    place("--pin aws:us-east-1:deep-archive").refuses(&["--stores or --allow"]);
+    place("--only aws:eu-central-1").refuses(&["every store is left out", "--stores"]);
     place("--exclude aws:*").refuses(&["every store is left out"]);
     place("--pin aws:us-east-1:standrad").refuses(&["nearest is aws:us-east-1:standard"]);
     place("--pin aws:us-east-1:standard --only aws:us-west-*").refuses(&["both pinned and left out"]);

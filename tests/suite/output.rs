@@ -105,6 +105,7 @@ fn a_failed_run_leaves_no_file_and_spares_an_old_one() {
         (vec!["old.csv".to_owned(), "w.csv".to_owned()], b"old".to_vec())
     );
     sandbox.run("place w.csv -o nowhere/out.csv").refuses(&["folder does not exist"]);
+    sandbox.run("place w.csv -o ./w.csv").refuses(&["both an input and the output"]);
     sandbox.run("place w.csv -o out.xlsx").refuses(&["--format"]);
 }
 
@@ -118,6 +119,12 @@ fn links_pipes_and_full_disks_behave() {
         .run("place w.csv -o link.csv")
         .ok();
     assert!(sandbox.read("real.csv").starts_with(COLUMNS.as_bytes()) && sandbox.path("link.csv").is_symlink());
+
+    sandbox.link("early.csv", "later.csv").run("place w.csv -o early.csv").ok();
+    assert!(sandbox.read("later.csv") == sandbox.read("real.csv") && sandbox.path("early.csv").is_symlink());
+    let log = std::fs::File::options().append(true).open(sandbox.write("log", "hi\n").path("log")).unwrap();
+    assert!(sandbox.command("place w.csv --format csv -o /dev/stdout").stdout(log).output().unwrap().status.success());
+    assert!(sandbox.read("log").starts_with(b"hi\nobject,"));
 
     let mut child = sandbox.command("place w.csv --format csv").spawn().unwrap();
     drop(child.stdout.take());

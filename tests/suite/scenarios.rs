@@ -44,6 +44,15 @@ fn impossible_slos_name_the_regions_at_fault() {
         .refuses(&["no single copy", "of all of aws:ap-south-1, aws:eu-west-1;"]);
     run(&format!("{THREE} --slo p99.9=9s")).refuses(&["no figure for p99.9=9s from aws:ap-south-1"]);
     run("--regions aws:us-* --slo 9s").refuses(&["no figure", "from aws:us-east-2"]);
+    sandbox
+        .run(&format!("place w.csv {THREE} --latency latency.csv --slo p99=100ms --exclude aws:eu-west-1"))
+        .refuses(&["leave open", "of aws:eu-west-1"]);
+    sandbox.write("typo.csv", "src_region,dest_region,dest_class,latency\naws:us-east-1,aws:us-east-1,,0.1\naws:us-east-1,aws:us-east-1,GLACIER_IR,5\n");
+    sandbox
+        .run("place w.csv --latency typo.csv --slo 1s")
+        .refuses(&["glacier_ir", "nearest is aws:us-east-1:glacier-ir"]);
+    sandbox.write("typo.csv", "src_region,dest_region,latency\naws:us east 1,aws:us-east-1,0.1\n");
+    sandbox.run("place w.csv --latency typo.csv --slo 1s").refuses(&["typo.csv, line 2, column src_region"]);
     run("--slo 150").refuses(&["not an SLO"]);
     sandbox.run("build --slo 1s -o x.oracle").refuses(&["--latency"]);
 }
@@ -78,6 +87,7 @@ fn stores_may_lie_outside_the_regions_and_patterns_must_match() {
     let sandbox = sandbox();
     assert_eq!(stores(&sandbox, "--stores AWS:eu-west-1:standard"), "aws:eu-west-1:standard");
     sandbox.run("place w.csv --regions aws:us-*,aws:eu-wset-1").refuses(&["aws:eu-wset-1", "nearest is aws:eu-west-1"]);
+    sandbox.run("place w.csv --stores aws:eu-west-1").refuses(&["nearest is aws:eu-west-1:*"]);
     sandbox.run("place w.csv --regions aws:eu-*").refuses(&["w.csv, line 2, column region", "(--regions)"]);
     sandbox.run("place w.csv --oracle x.oracle --replicas 2").refuses(&["cannot be used with"]);
 }

@@ -4,7 +4,10 @@ use std::io::Write;
 use std::sync::Arc;
 
 use arrow_array::types::Int32Type;
-use arrow_array::{ArrayRef, DictionaryArray, Float32Array, Int64Array, LargeStringArray, RecordBatch, StringArray};
+use arrow_array::{
+    ArrayRef, DictionaryArray, DurationSecondArray, Float32Array, Int64Array, LargeStringArray, RecordBatch,
+    StringArray,
+};
 use parquet::arrow::ArrowWriter;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
@@ -27,10 +30,14 @@ fn place(bytes: impl AsRef<[u8]>, options: &str) -> Run {
 }
 
 fn parquet() -> Vec<u8> {
+    parquet_with(("note", Arc::new(Int64Array::from(vec![None, Some(1), None]))))
+}
+
+fn parquet_with(extra: (&str, ArrayRef)) -> Vec<u8> {
     let regions: DictionaryArray<Int32Type> = ["aws:us-east-1", "aws:eu-west-1", "aws:eu-west-1"].into_iter().collect();
     let columns: [(&str, ArrayRef); 6] = [
         ("puts", Arc::new(StringArray::from(vec!["1", "0", "0"]))),
-        ("note", Arc::new(Int64Array::from(vec![None, Some(1), None]))),
+        extra,
         ("Object", Arc::new(LargeStringArray::from(vec!["café", "b", "café"]))),
         ("size_bytes", Arc::new(Int64Array::from(vec![1_234_567, 2000, 1_234_567]))),
         ("region", Arc::new(regions)),
@@ -120,6 +127,7 @@ fn what_is_ambiguous_names_the_option_that_settles_it() {
 
     let doubtful = "object;size_bytes;region;gets;puts\na;2.000;aws:us-east-1;1;0\n";
     place(doubtful, "").refuses(&["line 2, column size_bytes", "could be 2 or 2000", "--decimal"]);
+    place(doubtful.replace(';', "\t"), "").refuses(&["could be 2 or 2000"]);
     assert_eq!(place(doubtful, "--decimal comma").ok(), place(doubtful.replace("2.000", "2000"), "").ok());
 }
 
@@ -161,6 +169,8 @@ fn bad_files_name_the_cause() {
     place("[\n {\"object\": 1}]", "").refuses(&["JSON array"]);
     place(&JSON_LINES[..JSON_LINES.len() - 3], "").refuses(&["line 4", "not one whole JSON object"]);
     place(b"PK\x03\x04....", "").refuses(&["Excel"]);
+    let five_days = ("lifetime_days", Arc::new(DurationSecondArray::from(vec![432_000; 3])) as ArrayRef);
+    place(parquet_with(five_days), "").refuses(&["column lifetime_days", "Duration"]);
     place(&parquet()[..300], "").refuses(&["Parquet file that is cut short"]);
     place(format!("{CLEAN}{}", "x".repeat(2 << 20)), "").refuses(&["line 5", "1 MiB"]);
     for (codec, bytes) in compressed() {

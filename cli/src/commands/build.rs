@@ -8,6 +8,7 @@ use skyplumb_oracle_core::{Bytes, Error, Gpu, OutputFile, Prune, Result, Scenari
 
 use crate::console::{self, Progress, count};
 use crate::options::{ReadArgs, ScenarioArgs};
+use crate::output::spare_inputs;
 
 const EXAMPLES: &str = "\
 Examples:
@@ -53,6 +54,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     let scenario = args.scenario.scenario(&args.scenario.snapshot(&args.read)?, None, &args.read)?;
+    spare_inputs(Some(&args.output), args.scenario.files())?;
     // Opened first, so that a bad path fails before the work and not after it.
     let mut file = OutputFile::create(&args.output)?;
     let mut options = BuildOptions::default();

@@ -6,6 +6,7 @@ use skyplumb_oracle_build::Merger;
 use skyplumb_oracle_core::{Error, Oracle, OutputFile, Result};
 
 use crate::console::{self, count};
+use crate::output::spare_inputs;
 
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  skyplumb merge part-*.oracle -o world.oracle")]
@@ -19,6 +20,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
+    spare_inputs(Some(&args.output), &args.shards)?;
     let mut file = OutputFile::create(&args.output)?;
     let shards = args.shards.iter().map(|path| Ok((path.display().to_string(), Oracle::open(path)?)));
     let merger = Merger::new(shards.collect::<Result<_>>()?)?;

@@ -15,7 +15,7 @@ use super::build::build_planes;
 use crate::console::{self, count};
 use crate::engines::EngineArgs;
 use crate::options::{LimitArgs, ReadArgs, ScenarioArgs, warned};
-use crate::output::{Encoded, OutputArgs, TableWriter, dollars};
+use crate::output::{Encoded, OutputArgs, TableWriter, dollars, spare_inputs};
 use crate::remote::ServerArgs;
 
 /// Shares placed by each thread before their rows are written. It bounds the memory for output.
@@ -55,6 +55,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
+    spare_inputs(args.output.path(), args.scenario.files().chain(&args.oracle).chain([&args.workload]))?;
     let output = args.output.open()?;
     let mut options = args.engine.apply(EngineOptions::default());
     options.limits = args.limits.limits();

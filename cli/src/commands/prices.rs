@@ -11,7 +11,7 @@ use skyplumb_oracle_core::{Error, Globs, OutputFile, Result, Snapshot};
 
 use crate::console::{self, count};
 use crate::options::{self, ReadArgs, warned};
-use crate::output::{OutputArgs, print};
+use crate::output::{OutputArgs, print, spare_inputs};
 
 const SHOW_EXAMPLES: &str = "\
 Examples:
@@ -87,6 +87,7 @@ pub(crate) fn run(command: &Command) -> Result<()> {
         Command::List(output) => list(output),
         Command::Show(args) => show(args),
         Command::Import(Import::Skypie { storage, network, output, date, read }) => {
+            spare_inputs(Some(output), [storage, network])?;
             let snapshot = warned(import_skypie(storage, network, date, &read.options())?);
             save(&snapshot, output)?;
             console::note(format!("wrote {}: {}", output.display(), summary(&snapshot)));
@@ -132,6 +133,7 @@ fn list(output: &OutputArgs) -> Result<()> {
 }
 
 fn show(args: &Show) -> Result<()> {
+    spare_inputs(args.output.path(), args.snapshot.iter().chain(&args.prices))?;
     let snapshot = options::snapshot(args.snapshot.as_deref().or(args.prices.as_deref()), &args.read)?;
     if args.toml {
         return args.output.path().map_or_else(|| print(&snapshot.to_toml()), |path| save(&snapshot, path));

@@ -18,6 +18,9 @@ use crate::remote::CredentialArgs;
 /// The async threads only move bytes, so one serves this many that compute.
 const COMPUTE_THREADS_PER_ASYNC: usize = 4;
 
+/// Where tonic logs a failed TLS handshake, which it does at debug level.
+const HANDSHAKE_FAILURES: &str = "tonic::transport::server::io_stream";
+
 const EXAMPLES: &str = "\
 Examples:
   skyplumb serve europe.oracle world=all-regions.oracle
@@ -55,10 +58,13 @@ pub(crate) struct Args {
     /// Seconds that open calls get to end after SIGTERM
     #[arg(long, value_name = "N", default_value_t = ServerOptions::default().drain_time.as_secs())]
     drain_seconds: u64,
+    /// Seconds that a stream may stall while it holds part of the queue
+    #[arg(long, value_name = "N", default_value_t = ServerOptions::default().stall_time.as_secs(), value_parser = clap::value_parser!(u64).range(1..=86_400))]
+    stall_seconds: u64,
     /// The form of the log
     #[arg(long, value_name = "FORMAT", value_enum, ignore_case = true, default_value_t)]
     log_format: LogFormat,
-    /// Log every call, and not only those that are refused or fail
+    /// Log every call, and not only those with bad input, bad credentials or a failure
     #[arg(long)]
     log_calls: bool,
     #[command(flatten)]
@@ -72,6 +78,7 @@ pub(crate) fn run(args: &Args, threads: usize, quiet: bool) -> Result<()> {
     (options.identity, options.tokens) = (args.credentials.identity(), args.credentials.tokens()?);
     options.client_authority = args.client_ca.clone();
     (options.threads, options.max_queue) = (threads, args.max_queue);
+    options.stall_time = Duration::from_secs(args.stall_seconds);
     options.drain_time = Duration::from_secs(args.drain_seconds);
     (options.isa, options.engine) = (args.engine.isa(), args.engine.apply(options.engine));
     start_log(args, quiet);
@@ -116,7 +123,12 @@ fn start_log(args: &Args, quiet: bool) {
     };
     tracing_subscriber::registry()
         .with(lines)
-        .with(Targets::new().with_target("skyplumb", level).with_default(Level::WARN))
+        .with(
+            Targets::new()
+                .with_target("skyplumb", level)
+                .with_target(HANDSHAKE_FAILURES, if quiet { Level::WARN } else { Level::DEBUG })
+                .with_default(Level::WARN),
+        )
         .init();
     std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "this is a bug in skyplumb")));
 }

@@ -19,7 +19,7 @@ use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 pub(crate) use report::{ReportFormat, print_report};
-pub(crate) use sink::print;
+pub(crate) use sink::{print, spare_inputs};
 use skyplumb_oracle_core::{Error, Result};
 
 use self::aligned::Aligned;

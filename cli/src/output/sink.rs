@@ -40,3 +40,16 @@ pub(crate) fn print(text: &str) -> Result<()> {
     sink.write_all(text.as_bytes()).map_err(|e| Error::writing(sink.name(), e))?;
     sink.commit()
 }
+
+/// Refuses an `output` that is one of the command's own `inputs`, which it would destroy.
+pub(crate) fn spare_inputs<'a>(output: Option<&Path>, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    let Some(output) = output.and_then(|path| path.canonicalize().ok()).filter(|path| path.is_file()) else {
+        return Ok(());
+    };
+    match inputs.into_iter().find(|input| input.canonicalize().is_ok_and(|input| input == output)) {
+        Some(input) => {
+            Err(Error::Input(format!("{} is both an input and the output; write to another file", input.display())))
+        }
+        None => Ok(()),
+    }
+}

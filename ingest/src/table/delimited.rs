@@ -127,8 +127,8 @@ impl Format for Delimited {
         batch.finish(&self.lines.name, columns)
     }
 
-    /// Semicolons come from the countries whose spreadsheets write a thousand as `1.000`.
+    /// A spreadsheet that writes a thousand as `1.000` never puts commas between cells.
     fn favours_point(&self) -> bool {
-        self.separator != b';'
+        self.separator == b','
     }
 }

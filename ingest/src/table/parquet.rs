@@ -7,7 +7,7 @@ use arrow_array::cast::AsArray;
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::DataType;
 use parquet::arrow::ProjectionMask;
-use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
+use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use skyplumb_oracle_core::{Error, Result};
 
 use super::cells::{Cells, RawBatch};
@@ -28,9 +28,7 @@ impl Parquet {
     pub(super) fn open(input: Input, columns: &mut Columns) -> Result<Self> {
         let name = input.name.clone();
         let file = input.into_file()?;
-        // Without the writer's Arrow schema, dictionaries and views arrive as plain strings.
-        let options = ArrowReaderOptions::new().with_skip_arrow_metadata(true);
-        let builder = decode(&name, || ParquetRecordBatchReaderBuilder::try_new_with_options(file, options))?;
+        let builder = decode(&name, || ParquetRecordBatchReaderBuilder::try_new(file))?;
         let header = builder.schema().fields().iter().map(|field| field.name());
         let roots = columns.locate(header).map_err(|problem| Error::Input(format!("{name} {problem}")))?;
         let positions = roots
@@ -65,14 +63,18 @@ fn convert(array: &ArrayRef, kind: Kind) -> Result<Cells, String> {
     let cast = |to| {
         cast_with_options(array, &to, &CastOptions { safe: false, ..CastOptions::default() }).map_err(|e| e.to_string())
     };
-    match (array.data_type(), kind) {
+    let values = match array.data_type() {
+        DataType::Dictionary(_, values) => values,
+        plain => plain,
+    };
+    match (values, kind) {
         (DataType::Null, _) => Ok(Cells::Absent),
         (numeric, Kind::Number) if numeric.is_numeric() => {
             Ok(Cells::Numbers(cast(DataType::Float64)?.as_primitive().clone()))
         }
-        (DataType::Utf8 | DataType::Binary, _) => Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone())),
+        (text, _) if text.is_string() || text.is_binary() => Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone())),
         (numeric, Kind::Text) if numeric.is_numeric() => Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone())),
-        (other, _) => Err(format!("has the type {other}; it must hold numbers or text")),
+        (other, _) => Err(format!("has the type {other}; it must hold plain numbers or text")),
     }
 }
 

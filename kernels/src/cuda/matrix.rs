@@ -42,14 +42,11 @@ struct Contenders {
 impl<R: Rows> GpuMatrix<R> {
     /// Uploads as much of `matrix` as fits on `gpu`.
     pub fn new(gpu: &'static Gpu, matrix: Arc<Matrix<R>>) -> Result<Self, GpuError> {
-        Self::with_resident(gpu, matrix, usize::MAX)
+        Self::within(gpu, matrix, usize::MAX)
     }
 
-    pub(super) fn with_resident(
-        gpu: &'static Gpu,
-        matrix: Arc<Matrix<R>>,
-        most_strips: usize,
-    ) -> Result<Self, GpuError> {
+    /// Likewise, but keeps at most `most_bytes` of it there.
+    pub fn within(gpu: &'static Gpu, matrix: Arc<Matrix<R>>, most_bytes: usize) -> Result<Self, GpuError> {
         let (width, strips) =
             (matrix.packed.span.len().next_multiple_of(STEP), matrix.packed.height.div_ceil(STRIP_ROWS));
         let mut this = Self { gpu, matrix, width, strips, resident: None };
@@ -57,8 +54,13 @@ impl<R: Rows> GpuMatrix<R> {
         if this.strip_len() > gpu.capacity.planes {
             return Err(GpuError::OutOfMemory);
         }
-        this.resident = gpu.with_lanes(|lanes| this.upload(lanes, most_strips))?;
+        this.resident = gpu.with_lanes(|lanes| this.upload(lanes, most_bytes / size_of::<f32>() / this.strip_len()))?;
         Ok(this)
+    }
+
+    /// Whether all of it stays on the device.
+    pub fn is_resident(&self) -> bool {
+        self.resident.as_ref().is_some_and(|planes| planes.len() == self.strips * self.strip_len())
     }
 
     fn strip_len(&self) -> usize {
@@ -164,7 +166,7 @@ impl<R: Rows> GpuMatrix<R> {
         }
     }
 
-    /// Works the contending rows out again on the CPU, which also shows up a device that miscounts.
+    /// Works the contending rows out again on the CPU, and checks the device's lowest product.
     fn settle(&self, query: &Query, weights: &[f64], contenders: &Contenders) -> Result<usize, GpuError> {
         let reach = query.reach(contenders.lowest);
         let rows = contenders.leads.iter().filter(|(_, lead)| lead.lowest <= reach).map(|(strip, lead)| {

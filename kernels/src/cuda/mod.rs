@@ -79,6 +79,11 @@ impl Gpu {
         &self.name
     }
 
+    /// The fault that has put the device out of use, if one has. It does not wait for work under way.
+    pub fn status(&self) -> Result<(), GpuError> {
+        self.lanes.try_lock().ok().and_then(|lanes| lanes.as_ref().err().cloned()).map_or(Ok(()), Err)
+    }
+
     fn start() -> Result<Self, GpuError> {
         driver::probe()?;
         let context = CudaContext::new(0)?;

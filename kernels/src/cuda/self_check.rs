@@ -12,7 +12,7 @@ use crate::rows::RowMajor;
 const HEIGHT: usize = 2 * STRIP_ROWS + 45;
 const WIDTH: usize = 11;
 const QUERIES: usize = 70;
-/// The least that a lane must hold for the check to run.
+/// One strip, which is the least that a lane must hold for the check to run.
 pub(super) const MIN_CAPACITY: usize = 16 * STRIP_ROWS;
 
 pub(super) fn run(gpu: &'static Gpu) -> Result<(), GpuError> {
@@ -26,7 +26,7 @@ pub(super) fn run(gpu: &'static Gpu) -> Result<(), GpuError> {
     matrix.argmin(&weights, &mut expected);
 
     // Both kernels, on a resident strip and on streamed ones.
-    let on_gpu = GpuMatrix::with_resident(gpu, matrix, 1)?;
+    let on_gpu = GpuMatrix::within(gpu, matrix, MIN_CAPACITY * size_of::<f32>())?;
     for count in [2, QUERIES] {
         let mut winners = vec![0; count];
         on_gpu.argmin(&weights[..count * WIDTH], &mut winners)?;

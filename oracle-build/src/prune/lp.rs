@@ -52,6 +52,7 @@ pub(super) fn eliminate(partition: &Partition, scaled: &Scaled, first_rows: Vec<
 }
 
 fn model(width: usize) -> Option<(Model, Vec<Col>, Col)> {
+    crate::highs_cpu::is_supported().then_some(())?;
     let mut problem = RowProblem::new();
     let weights: Vec<Col> = (0..width).map(|_| problem.add_column(0.0, 0.0..)).collect();
     let margin = problem.add_column(1.0, -2.0..=2.0);

@@ -70,7 +70,11 @@ impl ScanEngine {
 
     /// An engine that scans the same planes on `gpu`. A fault there is an [`Error::Gpu`].
     pub fn on_gpu(&self, gpu: &'static Gpu) -> Result<Self> {
-        Ok(Self { on_gpu: Some(Arc::new(GpuMatrix::new(gpu, self.matrix.clone())?)), ..self.clone() })
+        let matrix = GpuMatrix::new(gpu, self.matrix.clone())?;
+        if !matrix.is_resident() {
+            log::warn!("the planes do not all fit in the GPU's free memory, so some are sent again for each batch");
+        }
+        Ok(Self { on_gpu: Some(Arc::new(matrix)), ..self.clone() })
     }
 
     /// Scans for the objects that `wanted` picks and the planes cover. The fallback gets the rest.

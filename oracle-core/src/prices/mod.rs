@@ -70,6 +70,11 @@ impl Snapshot {
         &self.stores
     }
 
+    /// The name of every region and store.
+    pub(crate) fn names(&self) -> impl Iterator<Item = String> {
+        self.regions.iter().chain(self.list.stores.keys()).cloned()
+    }
+
     /// The price of sending a GB from one region to another, if the snapshot has one.
     pub fn transfer(&self, from: &str, to: &str) -> Option<Usd> {
         let index = |name: &str| self.regions.binary_search_by(|region| region.as_str().cmp(name)).ok();
@@ -124,7 +129,9 @@ fn resolve_network(rules: &[NetworkRule], regions: &[String]) -> Result<Vec<Opti
     let count = regions.len();
     let mut network: Vec<_> = (0..count * count).map(|at| (at / count == at % count).then_some(Usd(0.0))).collect();
     for (number, rule) in (1..).zip(rules) {
-        check_price(rule.usd_per_gb.0, || format!("`usd_per_gb` of network rule {number}"))?;
+        check_price(rule.usd_per_gb.0, || {
+            format!("`usd_per_gb` of network rule {number}, from {},", names::some_of(&rule.from))
+        })?;
         let select =
             |patterns| matching(patterns, regions).map_err(|e| Error::Input(format!("network rule {number}: {e}")));
         let (senders, receivers) = (select(&rule.from)?, select(&rule.to)?);

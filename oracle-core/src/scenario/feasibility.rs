@@ -36,7 +36,9 @@ impl Scenario {
         let usable = self.store_ids().filter(|&id| self.may_use(id));
         let domains: BTreeSet<&str> = usable.map(|id| distinct.domain_of(self.store(id))).collect();
         if domains.is_empty() {
-            return Err(Error::Infeasible("every store is left out by --exclude or --only".into()));
+            return Err(Error::Infeasible(
+                "every store is left out; exclude fewer, or bring more into the scenario with --stores".into(),
+            ));
         }
         if domains.len() < copies {
             let relax = if distinct == Distinct::Store { "" } else { ", relax --distinct" };
@@ -128,15 +130,19 @@ impl Cover<'_> {
         let scenario = self.scenario;
         let names: Vec<&str> = regions.iter().map(|region| scenario.regions()[region.index()].as_str()).collect();
         let (max, distinct, slos) = (scenario.replicas().max, scenario.distinct(), some_of(scenario.slos()));
+        if let [name] = names[..] {
+            return Error::Infeasible(format!(
+                "no store that the limits leave open is within the SLO {slos} of {name}; exclude or pin fewer"
+            ));
+        }
         let copies = if max == 1 {
             "no single copy is".into()
         } else {
             format!("no {max} copies, each in its own {distinct}, are")
         };
         Error::Infeasible(format!(
-            "{}{copies} within the SLO {slos} of {}{}; raise --replicas, relax --slo or --distinct, or leave a region out",
+            "{}{copies} within the SLO {slos} of all of {}; raise --replicas, relax --slo or --distinct, or leave a region out",
             if scenario.is_limited() { "with the stores that are pinned or left out, " } else { "" },
-            if names.len() > 1 { "all of " } else { "" },
             names.join(", ")
         ))
     }

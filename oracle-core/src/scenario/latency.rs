@@ -120,6 +120,11 @@ impl Latencies {
         Ok(())
     }
 
+    /// The stores that have figures of their own.
+    pub(super) fn named_stores(&self) -> impl Iterator<Item = &str> {
+        self.paths.values().flat_map(BTreeMap::keys).map(String::as_str).filter(|target| target.split(':').count() > 2)
+    }
+
     /// Whether there are figures for this very store, and not just for its region.
     pub(super) fn names_store(&self, client: &str, store: &Store) -> bool {
         self.paths.get(client).is_some_and(|targets| targets.contains_key(&store.name))

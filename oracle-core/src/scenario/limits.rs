@@ -1,9 +1,12 @@
 //! Limits given with a query: stores to leave out, and stores that must hold a copy.
 
+use std::sync::LazyLock;
+
 use super::Scenario;
 use crate::choice::WriteChoice;
 use crate::error::{Error, Result, bad_input};
 use crate::names::{Globs, nearest};
+use crate::prices::Snapshot;
 use crate::units::StoreId;
 
 /// Narrows a scenario for some queries, with no rebuild. The default narrows nothing.
@@ -31,14 +34,15 @@ impl Scenario {
     /// The same scenario, with the same ids, under further `limits`.
     ///
     /// Each pattern must match a store or a region, so that a typo cannot void a residency rule.
+    /// It need not be one of this scenario's, so one list can serve many workloads.
     pub fn limited(&self, limits: &Limits) -> Result<Self> {
-        let stores = self.stores().iter().flat_map(|store| [store.name.as_str(), store.region()]);
-        let names = stores.chain(self.regions().iter().map(String::as_str));
-        limits
-            .exclude
-            .iter()
-            .chain(&limits.only)
-            .try_for_each(|globs| globs.check("store or region of the scenario", names.clone()))?;
+        for pattern in limits.exclude.iter().chain(&limits.only).flat_map(|globs| &globs.0) {
+            if !self.own_names().any(|name| pattern.matches(name))
+                && !self.other_names().iter().any(|name| pattern.matches(name))
+            {
+                return Err(pattern.unmatched("store or region", self.own_names()));
+            }
+        }
         let hits = |globs: &Globs, id| globs.matches(&self.store(id).name) || globs.matches(self.store(id).region());
         let is_excluded = |&id: &StoreId| {
             !self.may_use(id)
@@ -72,9 +76,26 @@ impl Scenario {
         !self.narrowing.excluded.is_empty() || !self.pinned().is_empty()
     }
 
+    fn own_names(&self) -> impl Iterator<Item = &str> {
+        let stores = self.stores().iter().flat_map(|store| [store.name.as_str(), store.region()]);
+        stores.chain(self.regions().iter().map(String::as_str))
+    }
+
+    /// The regions and stores of the scenario's snapshot; or, since an oracle has none, of the embedded one.
+    fn other_names(&self) -> &[String] {
+        static EMBEDDED: LazyLock<Vec<String>> =
+            LazyLock::new(|| Snapshot::embedded().iter().flat_map(Snapshot::names).collect());
+        self.tables.snapshot_names.as_ref().unwrap_or_else(|| &EMBEDDED)
+    }
+
     fn store_to_pin(&self, name: &str) -> Result<StoreId> {
         let wanted = name.trim().to_lowercase();
         let Some(id) = self.store_ids().find(|&id| self.store(id).name == wanted) else {
+            if self.other_names().contains(&wanted) && wanted.split(':').count() == 3 {
+                bad_input!(
+                    "cannot pin a copy to {wanted}, which the scenario leaves out; bring it in with --stores or --allow"
+                );
+            }
             let hint = nearest(name, self.stores().iter().map(|store| store.name.as_str())).unwrap_or_default();
             bad_input!("cannot pin a copy to {name:?}, which is not a store of the scenario; the nearest is {hint}");
         };

@@ -44,6 +44,8 @@ struct Tables {
     /// The range asked for, cut to the number of fault domains.
     copies: Replicas,
     warnings: Vec<String>,
+    /// Absent for a scenario that was read from a file.
+    snapshot_names: Option<Vec<String>>,
 }
 
 /// The regions, stores, prices and constraints within which objects are placed. Clones are cheap.
@@ -59,7 +61,7 @@ impl Scenario {
     pub fn new(snapshot: &Snapshot, spec: &ScenarioSpec) -> Result<Self> {
         let mut warnings = Vec::new();
         let definition = spec.define(snapshot, &mut warnings)?;
-        Self::from_definition(definition, warnings)
+        Self::from_definition(definition, warnings, Some(snapshot.names().collect()))
     }
 
     /// Reads the JSON that [`to_json`](Self::to_json) writes.
@@ -74,7 +76,7 @@ impl Scenario {
         if definition.stores.len() * definition.regions.len() > max_pairs {
             return Err(Error::TooLarge(format!("the scenario has more than {max_pairs} stores times regions")));
         }
-        Self::from_definition(definition, Vec::new())
+        Self::from_definition(definition, Vec::new(), None)
     }
 
     /// The scenario's prices and constraints, as an oracle file holds them. [`Limits`] are left out.
@@ -82,7 +84,11 @@ impl Scenario {
         serde_json::to_string(self.definition()).expect("the definition has only string keys")
     }
 
-    fn from_definition(definition: Definition, warnings: Vec<String>) -> Result<Self> {
+    fn from_definition(
+        definition: Definition,
+        warnings: Vec<String>,
+        snapshot_names: Option<Vec<String>>,
+    ) -> Result<Self> {
         definition.check()?;
         let Definition { regions, stores, replicas, distinct, .. } = &definition;
         let mut paths = Vec::with_capacity(stores.len() * regions.len());
@@ -104,7 +110,10 @@ impl Scenario {
         let domains = number(stores.iter().map(|store| distinct.domain_of(store)));
         let domain_count = domains.iter().max().map_or(0, |&last| usize::from(last) + 1);
         let copies = Replicas { min: replicas.min, max: replicas.max.min(domain_count).max(replicas.min) };
-        Self::checked(Arc::new(Tables { definition, paths, sites, domains, copies, warnings }), Narrowing::default())
+        Self::checked(
+            Arc::new(Tables { definition, paths, sites, domains, copies, warnings, snapshot_names }),
+            Narrowing::default(),
+        )
     }
 
     fn checked(tables: Arc<Tables>, narrowing: Narrowing) -> Result<Self> {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::definition::{Definition, Links};
 use super::{Distinct, Latencies, Replicas, Slo};
 use crate::error::{Error, Result, bad_input};
-use crate::names::{Globs, some_of};
+use crate::names::{Globs, nearest, region_and_class, some_of};
 use crate::prices::{Snapshot, Store};
 use crate::units::StoreId;
 
@@ -40,6 +40,7 @@ impl ScenarioSpec {
         }
         let mut stores = self.select_stores(snapshot, &regions)?;
         let network = connect(snapshot, &regions, &mut stores, warnings)?;
+        self.check_latency_classes(snapshot)?;
         let within_slo = (!self.slos.is_empty()).then(|| self.within_slo(&regions, &stores, warnings)).transpose()?;
         let list = snapshot.list();
         Ok(Definition {
@@ -54,6 +55,18 @@ impl ScenarioSpec {
             slos: self.slos.clone(),
             within_slo,
         })
+    }
+
+    /// Figures under a mistyped class would be passed over, and its region's faster ones used instead.
+    fn check_latency_classes(&self, snapshot: &Snapshot) -> Result<()> {
+        for name in self.latencies.named_stores().collect::<BTreeSet<_>>() {
+            let siblings = snapshot.stores().iter().filter(|store| store.region() == region_and_class(name).0);
+            if let Some(meant) = nearest(name, siblings.map(|store| store.name.as_str())).filter(|&meant| meant != name)
+            {
+                bad_input!("the latency table has figures for {name}, which is not a store; the nearest is {meant}");
+            }
+        }
+        Ok(())
     }
 
     fn select_stores(&self, snapshot: &Snapshot, regions: &[String]) -> Result<Vec<Store>> {

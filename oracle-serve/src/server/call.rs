@@ -3,9 +3,8 @@
 //! A message is charged to the budget when its length arrives, before any of it is buffered. So an
 //! overloaded server refuses at once, and its memory does not grow with the load.
 
-use std::collections::VecDeque;
 use std::pin::Pin;
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::task::{Context, Poll, ready};
 
 use bytes::Bytes;
@@ -17,6 +16,7 @@ use tokio::time::{Instant, Sleep};
 use tonic::body::Body;
 use tonic::{Code, Status};
 
+use super::census;
 use super::metrics::{Metrics, code_name};
 use crate::MAX_MESSAGE_BYTES;
 
@@ -72,14 +72,22 @@ impl Drop for Charge {
     }
 }
 
-/// The charges for a call's messages, oldest first. What is left goes back when the call ends.
+/// The charges for the messages that a call holds. What is left goes back when the call ends.
 #[derive(Clone, Default)]
-pub(super) struct Charges(Arc<Mutex<VecDeque<Charge>>>);
+pub(super) struct Charges(Arc<Mutex<Vec<Charge>>>);
 
 impl Charges {
-    /// Gives back the charge for the oldest message, once a stream is done with it.
-    pub(super) fn release_oldest(&self) {
-        self.0.lock().unwrap_or_else(PoisonError::into_inner).pop_front();
+    fn list(&self) -> MutexGuard<'_, Vec<Charge>> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn is_held(&self) -> bool {
+        !self.list().is_empty()
+    }
+
+    /// Gives the charges back, once a stream is done with a message and before it reads the next.
+    pub(super) fn release(&self) {
+        self.list().clear();
     }
 }
 
@@ -112,7 +120,7 @@ impl Call {
         request.extensions_mut().insert(self.charges.clone());
         let charges = self.charges.clone();
         request.map(|body| {
-            Body::new(Metered { body, budget, charges, unread: Bytes::new(), prefix: Vec::new(), remaining: 0 })
+            Body::new(Metered { body, budget, charges, unread: Bytes::new(), message: Vec::new(), length: None })
         })
     }
 
@@ -146,35 +154,36 @@ impl Drop for Call {
     }
 }
 
-/// A request's body, handed on a message at a time.
+/// A request's body, handed on a whole message at a time.
 struct Metered {
     body: Body,
     budget: Arc<Budget>,
     charges: Charges,
-    /// Bytes that have arrived and are not yet handed on.
+    /// Bytes that have arrived and are not yet in `message`.
     unread: Bytes,
-    /// As much of the next message's prefix as has been seen, or else how much of this one remains.
-    prefix: Vec<u8>,
-    remaining: usize,
+    /// The current message so far, with its prefix; and its whole length, once that is known.
+    message: Vec<u8>,
+    length: Option<usize>,
 }
 
 impl Metered {
-    /// The unread bytes, up to the end of the current message.
-    fn take(&mut self) -> Result<Bytes, Status> {
-        let mut taken = 0;
-        if self.remaining == 0 {
-            taken = self.unread.len().min(PREFIX_BYTES - self.prefix.len());
-            self.prefix.extend_from_slice(&self.unread[..taken]);
-            if let [_, a, b, c, d] = self.prefix[..] {
-                self.remaining = u32::from_be_bytes([a, b, c, d]) as usize;
-                self.prefix.clear();
-                let charge = self.budget.charge(self.remaining)?;
-                self.charges.0.lock().unwrap_or_else(PoisonError::into_inner).push_back(charge);
-            }
+    /// Moves unread bytes to the current message, and returns it if that completes it.
+    fn advance(&mut self) -> Result<Option<Bytes>, Status> {
+        let wanted = self.length.unwrap_or(PREFIX_BYTES) - self.message.len();
+        self.message.extend_from_slice(&self.unread.split_to(wanted.min(self.unread.len())));
+        if let (None, &[_, a, b, c, d]) = (self.length, self.message.as_slice()) {
+            let content = u32::from_be_bytes([a, b, c, d]) as usize;
+            self.charges.list().push(self.budget.charge(content)?);
+            self.message.reserve_exact(content);
+            self.length = Some(PREFIX_BYTES + content);
         }
-        let content = self.remaining.min(self.unread.len() - taken);
-        self.remaining -= content;
-        Ok(self.unread.split_to(taken + content))
+        if self.length.take_if(|length| *length == self.message.len()).is_none() {
+            return Ok(None);
+        }
+        if self.message.len() > census::HARMLESS_BYTES {
+            census::check(&self.message[PREFIX_BYTES..])?;
+        }
+        Ok(Some(std::mem::take(&mut self.message).into()))
     }
 }
 
@@ -183,13 +192,23 @@ impl http_body::Body for Metered {
     type Error = Status;
 
     fn poll_frame(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Option<Result<Frame<Bytes>, Status>>> {
-        if self.unread.is_empty() {
-            match ready!(Pin::new(&mut self.body).poll_frame(context)) {
-                Some(Ok(frame)) if frame.is_data() => self.unread = frame.into_data().unwrap_or_default(),
-                other => return Poll::Ready(other),
+        loop {
+            if self.unread.is_empty() {
+                match ready!(Pin::new(&mut self.body).poll_frame(context)) {
+                    Some(Ok(frame)) if frame.is_data() => self.unread = frame.into_data().unwrap_or_default(),
+                    None if !self.message.is_empty() => {
+                        self.message.clear();
+                        return Poll::Ready(Some(Err(Status::invalid_argument(
+                            "the request ends in the middle of a message",
+                        ))));
+                    }
+                    other => return Poll::Ready(other),
+                }
+            }
+            if let Some(message) = self.advance().transpose() {
+                return Poll::Ready(Some(message.map(Frame::data)));
             }
         }
-        Poll::Ready(Some(self.take().map(Frame::data)))
     }
 }
 

@@ -3,6 +3,7 @@
 
 mod batch;
 mod call;
+mod census;
 mod gate;
 mod metrics;
 mod packed;
@@ -10,6 +11,7 @@ mod pool;
 mod registry;
 mod rows;
 mod service;
+mod stream;
 mod target;
 
 use std::net::{SocketAddr, ToSocketAddrs};
@@ -17,8 +19,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use skyplumb_oracle_build::EngineOptions;
-use skyplumb_oracle_core::{Bytes, Error, Isa, Result};
+use skyplumb_oracle_build::{EngineKind, EngineOptions};
+use skyplumb_oracle_core::{Bytes, Error, Gpu, Isa, Result};
 use tonic::service::Routes;
 use tonic::transport::server::TcpIncoming;
 use tonic::transport::{Server, ServerTlsConfig};
@@ -58,6 +60,8 @@ pub struct ServerOptions {
     pub max_queue: Bytes,
     /// How long calls get to end after the signal to stop.
     pub drain_time: Duration,
+    /// A stream that holds part of the queue, and for this long neither sends nor reads, is ended.
+    pub stall_time: Duration,
     /// The instruction set.
     pub isa: Isa,
     /// What a request gets unless it says otherwise. Its work limit is also the most allowed.
@@ -78,13 +82,14 @@ impl Default for ServerOptions {
             threads: std::thread::available_parallelism().map_or(1, std::num::NonZero::get),
             max_queue: Bytes((64 << 20) as f64),
             drain_time: Duration::from_secs(5),
+            stall_time: Duration::from_secs(30),
             isa: Isa::best(),
             engine,
         }
     }
 }
 
-/// Serves until `stop` ends, then lets open calls finish for up to the drain time.
+/// Serves until `stop` ends, or the GPU fails where it is the default engine, and then lets open calls finish for up to the drain time.
 /// `listening` is told the address once calls are being taken.
 pub async fn serve(
     options: ServerOptions,
@@ -120,8 +125,12 @@ pub async fn serve(
     listening(address);
 
     let (draining, drain_began) = tokio::sync::oneshot::channel();
+    let mut outcome = Ok(());
     let stop = async {
-        stop.await;
+        tokio::select! {
+            () = stop => {}
+            fault = gpu_fault(), if options.engine.kind == EngineKind::Cuda => outcome = Err(fault),
+        }
         tracing::info!(seconds = options.drain_time.as_secs_f64(), "draining");
         // Watchers hear the news, and then their streams end, since they would never do so alone.
         for name in ["", SERVICE_NAME] {
@@ -142,7 +151,19 @@ pub async fn serve(
         () = deadline => tracing::warn!("calls were still open at the end of the drain time"),
     }
     tracing::info!("stopped");
-    Ok(())
+    outcome
+}
+
+/// Ends when the GPU fails. That lasts as long as the process, so a server that depends on the GPU
+/// had better stop and be restarted.
+async fn gpu_fault() -> Error {
+    loop {
+        if let Err(fault) = Gpu::get().and_then(Gpu::status) {
+            tracing::error!(%fault, "the GPU has failed");
+            return fault.into();
+        }
+        tokio::time::sleep(Duration::from_millis(200)).await;
+    }
 }
 
 /// The address to listen on, if it is safe to.

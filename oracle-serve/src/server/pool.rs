@@ -10,10 +10,12 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{Duration, Instant};
 
-use futures_util::{StreamExt, TryStreamExt};
-use skyplumb_oracle_core::{Demand, Error, Halt};
+use futures_util::{StreamExt, TryStreamExt, stream};
+use skyplumb_oracle_core::{Demand, Engine, Error, Halt, Placed};
 use tokio::sync::oneshot;
 use tonic::Status;
 
@@ -28,11 +30,15 @@ const SMALL_REQUEST: usize = 32;
 /// A slice has about this many rows for each object of its engine's share: some milliseconds' work.
 const SLICE_ROWS_PER_SHARE: usize = 24;
 
+/// Several objects may hold a thread for this long. Only hard ones, or the ILP, take so much.
+const TURN: Duration = Duration::from_millis(100);
+
 type Task = Box<dyn FnOnce() + Send>;
 
 struct SmallRequest {
-    batch: Rows,
-    reply: oneshot::Sender<Result<Vec<proto::Placement>, Status>>,
+    batch: Arc<Rows>,
+    /// `None` asks the caller to place it alone.
+    reply: oneshot::Sender<Result<Option<Vec<proto::Placement>>, Status>>,
 }
 
 #[derive(Clone)]
@@ -44,7 +50,7 @@ pub(super) struct Pool {
     metrics: Arc<Metrics>,
 }
 
-fn lost() -> Status {
+pub(super) fn lost() -> Status {
     Status::internal("the work was lost to a bug in skyplumb; the server's log has more")
 }
 
@@ -79,28 +85,68 @@ impl Pool {
 
     /// The parts of the reply to `batch`, in order.
     pub(super) async fn place<B: Batch>(&self, batch: Arc<B>) -> Result<Vec<B::Part>, Status> {
-        let parts = slices(batch.as_ref()).into_iter().map(|range| {
-            let (batch, metrics) = (batch.clone(), self.metrics.clone());
-            self.run(move |halt| place_slice(batch.as_ref(), range, halt, &metrics))
-        });
+        let is_slow = AtomicBool::new(batch.target().is_slow);
+        let slices = slices(batch.as_ref()).into_iter().map(|range| self.place_slice(&batch, range, &is_slow));
         // Enough that no thread idles while a result travels back and the next slice comes.
-        futures_util::stream::iter(parts).buffered(3 * self.threads).try_collect().await
+        let parts: Vec<Vec<B::Part>> = stream::iter(slices).buffered(3 * self.threads).try_collect().await?;
+        Ok(parts.into_iter().flatten().collect())
+    }
+
+    /// Tries the slice in one go. Once a request has proved slow, its objects go one at a time.
+    async fn place_slice<B: Batch>(
+        &self,
+        batch: &Arc<B>,
+        range: Range<usize>,
+        is_slow: &AtomicBool,
+    ) -> Result<Vec<B::Part>, Status> {
+        let attempt = |range: Range<usize>| {
+            let (batch, metrics) = (batch.clone(), self.metrics.clone());
+            self.run(move |halt| place_range(batch.as_ref(), range, halt, &metrics))
+        };
+        if !is_slow.load(Relaxed) {
+            match attempt(range.clone()).await? {
+                Some(part) => return Ok(vec![part]),
+                None => is_slow.store(true, Relaxed),
+            }
+        }
+        let singles = stream::iter(range).map(|index| attempt(index..index + 1)).buffered(self.threads);
+        singles.map(|part| part?.ok_or_else(lost)).try_collect().await
     }
 
     pub(super) async fn place_rows(&self, batch: Rows) -> Result<Vec<proto::Placement>, Status> {
-        if batch.len() > SMALL_REQUEST || batch.target.is_slow {
-            return Ok(self.place(Arc::new(batch)).await?.into_iter().flatten().collect());
+        let batch = Arc::new(batch);
+        if batch.len() <= SMALL_REQUEST && !batch.target.is_slow {
+            let ((reply, result), small, metrics) = (oneshot::channel(), self.small.clone(), self.metrics.clone());
+            small
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+                .push_back(SmallRequest { batch: batch.clone(), reply });
+            // One task for each request, so none is left behind. Most find that an earlier one took it.
+            self.tasks.send(Box::new(move || place_joined(take_joinable(&small), &metrics))).map_err(|_| lost())?;
+            if let Some(placements) = result.await.map_err(|_| lost())?? {
+                return Ok(placements);
+            }
         }
-        let ((reply, result), small, metrics) = (oneshot::channel(), self.small.clone(), self.metrics.clone());
-        small.lock().unwrap_or_else(PoisonError::into_inner).push_back(SmallRequest { batch, reply });
-        // One task for each request, so none is left behind. Most find that an earlier one took it.
-        self.tasks.send(Box::new(move || place_joined(take_joinable(&small), &metrics))).map_err(|_| lost())?;
-        result.await.map_err(|_| lost())?
+        Ok(self.place(batch).await?.into_iter().flatten().collect())
+    }
+}
+
+/// Places `objects`; `None` if there are several, and they outlast their turn.
+fn take_turn(
+    engine: &dyn Engine,
+    objects: &[Demand<'_>],
+    halt: Halt<'_>,
+    metrics: &Metrics,
+) -> Result<Option<Placed>, Status> {
+    let end = (objects.len() > 1).then(|| Instant::now() + TURN);
+    match engine.place_objects(objects, Halt(&|| halt.0() || end.is_some_and(|end| Instant::now() > end))) {
+        Err(Error::Halted) if !halt.0() => Ok(None),
+        placed => placed.inspect(|placed| metrics.count_placements(&placed.placements)).map(Some).map_err(to_status),
     }
 }
 
 fn slices(batch: &impl Batch) -> Vec<Range<usize>> {
-    let most_rows = if batch.target().is_slow { 0 } else { batch.target().engine.share_size() * SLICE_ROWS_PER_SHARE };
+    let most_rows = batch.target().engine.share_size() * SLICE_ROWS_PER_SHARE;
     let (mut slices, mut start, mut rows) = (Vec::new(), 0, 0);
     for index in 0..batch.len() {
         // An object costs about as much as two more rows.
@@ -113,12 +159,16 @@ fn slices(batch: &impl Batch) -> Vec<Range<usize>> {
     slices
 }
 
-fn place_slice<B: Batch>(batch: &B, range: Range<usize>, halt: Halt<'_>, metrics: &Metrics) -> Result<B::Part, Status> {
+fn place_range<B: Batch>(
+    batch: &B,
+    range: Range<usize>,
+    halt: Halt<'_>,
+    metrics: &Metrics,
+) -> Result<Option<B::Part>, Status> {
     let mut buffer = Vec::new();
     let objects = batch.read(range.clone(), &mut buffer)?;
-    let placed = batch.target().engine.place_objects(&objects, halt).map_err(to_status)?;
-    metrics.count_placements(&placed.placements);
-    Ok(batch.write(range, &objects, &placed))
+    Ok(take_turn(batch.target().engine.as_ref(), &objects, halt, metrics)?
+        .map(|placed| batch.write(range, &objects, &placed)))
 }
 
 /// The oldest waiting requests, for as long as they use one engine and fit in its share.
@@ -145,17 +195,12 @@ fn place_joined(requests: Vec<SmallRequest>, metrics: &Metrics) {
         .map(|(request, buffer)| request.batch.read(0..request.batch.len(), buffer))
         .collect();
     let objects: Vec<Demand<'_>> = checked.iter().flatten().flatten().copied().collect();
-    let placed = engine.place_objects(&objects, Halt(&|| requests.iter().all(|request| request.reply.is_closed())));
-    placed.iter().for_each(|placed| metrics.count_placements(&placed.placements));
-
-    let mut rest = placed.ok();
-    let answer = |(SmallRequest { batch, reply }, objects): (&SmallRequest, Result<Vec<Demand<'_>>, Status>)| {
-        let objects = objects?;
-        match rest.as_mut().map(|rest| rest.take_first(&objects)) {
-            Some(placed) => Ok(batch.write(0..batch.len(), &objects, &placed)),
-            // The engine failed on some request's object, and only that request should hear of it.
-            None => place_slice(batch, 0..batch.len(), Halt(&|| reply.is_closed()), metrics),
-        }
+    let all_gone = || requests.iter().all(|request| request.reply.is_closed());
+    // If some object is slow or makes the engine fail, each request starts again by itself.
+    let mut rest = take_turn(engine.as_ref(), &objects, Halt(&all_gone), metrics).ok().flatten();
+    let answer = |(SmallRequest { batch, .. }, objects): (&SmallRequest, Result<Vec<Demand<'_>>, Status>)| {
+        objects
+            .map(|objects| rest.as_mut().map(|rest| batch.write(0..batch.len(), &objects, &rest.take_first(&objects))))
     };
     let outcomes: Vec<_> = requests.iter().zip(checked).map(answer).collect();
     requests.into_iter().zip(outcomes).for_each(|(request, outcome)| _ = request.reply.send(outcome));

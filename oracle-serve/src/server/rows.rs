@@ -1,5 +1,6 @@
 //! The form of `Place` and `PlaceStream`: a message for each object.
 
+use std::collections::HashSet;
 use std::ops::Range;
 
 use skyplumb_oracle_core::{Access, Bytes, Demand, Placed, Placement};
@@ -20,6 +21,13 @@ impl Rows {
     fn invalid(&self, index: usize, fault: impl std::fmt::Display) -> Status {
         let name: String = self.objects[index].name.chars().take(100).collect();
         status(Code::InvalidArgument, format!("objects[{index}] ({name:?}): {fault}"))
+    }
+
+    fn repeated_region(&self, index: usize) -> String {
+        let (rows, mut seen) = (&self.objects[index].access, HashSet::new());
+        let at =
+            rows.iter().position(|row| !seen.insert(self.target.version.region(&row.region).ok())).unwrap_or_default();
+        format!("access[{at}].region repeats {}; give each region once", rows[at].region)
     }
 
     fn size(&self, index: usize) -> Result<Bytes, Status> {
@@ -63,8 +71,12 @@ impl Batch for Rows {
         let demand = |index: usize| {
             let object = &self.objects[index];
             let access = rest.split_off_mut(..object.access.len()).unwrap_or_default();
-            Demand::new(&object.name, self.size(index)?, access, object.count, object.lifetime_days)
-                .map_err(|fault| self.invalid(index, fault))
+            Demand::new(&object.name, self.size(index)?, access, object.count, object.lifetime_days).map_err(|fault| {
+                match fault.field {
+                    "region" => self.invalid(index, self.repeated_region(index)),
+                    _ => self.invalid(index, fault),
+                }
+            })
         };
         range.map(demand).collect()
     }

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use futures_util::stream::{self, BoxStream};
-use futures_util::{StreamExt, TryStreamExt};
 use prost::Message;
 use skyplumb_oracle_build::EngineKind;
 use tonic::{Code, Request, Response, Status, Streaming};
@@ -14,14 +12,13 @@ use super::packed::Packed;
 use super::pool::Pool;
 use super::registry::{Entry, Registry};
 use super::rows::Rows;
+use super::stream::{Replies, Session};
 use super::target::{Cache, Target, Version};
 use crate::MAX_BATCH_OBJECTS;
 use crate::proto::oracle_server::Oracle;
 use crate::proto::*;
 use crate::wire::{decode_options, status, to_status};
 
-/// A stream's reply ends once it is this large, well under the 4 MiB that clients take by default.
-const STREAM_REPLY_BYTES: usize = 1 << 20;
 /// The most patterns and pins in one request.
 const MAX_LIMITS: usize = 4096;
 
@@ -102,7 +99,7 @@ impl Service {
         Ok(self.scenarios.insert(key, Arc::new(version)))
     }
 
-    async fn place_rows(
+    pub(super) async fn place_rows(
         &self,
         oracle: &str,
         objects: Vec<Object>,
@@ -110,26 +107,6 @@ impl Service {
     ) -> Result<(Target, Vec<Placement>), Status> {
         let target = self.target(oracle, options, objects.len()).await?;
         Ok((target.clone(), self.pool.place_rows(Rows { target, objects }).await?))
-    }
-
-    /// The replies to one batch of a stream: at least one, and none too large.
-    async fn stream_replies(
-        self,
-        request: PlaceStreamRequest,
-    ) -> Result<impl Iterator<Item = PlaceStreamResponse>, Status> {
-        let (target, placements) = self.place_rows(&request.oracle, request.objects, request.options).await?;
-        let (mut rest, mut more) = (placements.into_iter(), true);
-        Ok(std::iter::from_fn(move || {
-            let (mut reply, mut bytes) = (more.then(PlaceStreamResponse::default)?, 0);
-            (reply.oracle, reply.checksum, reply.price_date) = target.stamp();
-            while let Some(placement) = (bytes < STREAM_REPLY_BYTES).then(|| rest.next()).flatten() {
-                bytes += placement.encoded_len();
-                reply.placements.push(placement);
-            }
-            more = rest.len() > 0;
-            reply.more = more;
-            Some(reply)
-        }))
     }
 }
 
@@ -164,22 +141,12 @@ impl Oracle for Service {
         Ok(Response::new(reply))
     }
 
-    type PlaceStreamStream = BoxStream<'static, Result<PlaceStreamResponse, Status>>;
+    type PlaceStreamStream = Replies;
 
-    /// The next batch is read only once this one's replies are taken, so flow control paces the client.
-    async fn place_stream(
-        &self,
-        request: Request<Streaming<PlaceStreamRequest>>,
-    ) -> Result<Response<Self::PlaceStreamStream>, Status> {
-        let (service, charges) = (self.clone(), request.extensions().get::<Charges>().cloned().unwrap_or_default());
-        let batches = request.into_inner().and_then(move |batch| service.clone().stream_replies(batch));
-        let replies = batches.map_ok(|replies| stream::iter(replies.map(Ok))).try_flatten();
-        let release = move |reply: &PlaceStreamResponse| {
-            if !reply.more {
-                charges.release_oldest();
-            }
-        };
-        Ok(Response::new(replies.inspect_ok(release).boxed()))
+    async fn place_stream(&self, request: Request<Streaming<PlaceStreamRequest>>) -> Result<Response<Replies>, Status> {
+        let (charges, stall_time) =
+            (request.extensions().get::<Charges>().cloned().unwrap_or_default(), self.registry.options.stall_time);
+        Ok(Response::new(Session { service: self.clone(), batches: request.into_inner(), charges, stall_time }.start()))
     }
 
     async fn place_packed(

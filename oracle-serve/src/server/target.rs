@@ -62,7 +62,9 @@ impl Version {
         let scenario = Scenario::from_json_within(json, MAX_INLINE_PAIRS)
             .map_err(|e| Error::Input(format!("options.scenario_json: {e}")))?;
         let mut options = server.engine.clone();
-        options.kind = EngineKind::Auto;
+        if matches!(options.kind, EngineKind::Scan | EngineKind::Cuda) {
+            options.kind = EngineKind::Auto;
+        }
         Self::new("", format!("xxh3-128:{hash:032x}"), Engines::for_scenario(&scenario, server.isa), None, &options)
     }
 
@@ -108,7 +110,7 @@ impl Version {
 pub(super) struct Target {
     pub(super) version: Arc<Version>,
     pub(super) engine: Arc<dyn Engine>,
-    /// Whether an object can take so long that its request must not hold up others in a batch.
+    /// Whether each object is known to take so long that it should have a task to itself.
     pub(super) is_slow: bool,
     pub(super) omit_reads: bool,
 }

@@ -161,7 +161,7 @@ type Spoil<T> = fn(&mut T);
 fn bad_input_names_the_object_and_the_field() {
     let sandbox = with_us_oracle();
     let server = Server::start(&sandbox, "us.oracle");
-    let rows: [(Spoil<PlaceRequest>, Code, &str); 15] = [
+    let rows: [(Spoil<PlaceRequest>, Code, &str); 17] = [
         (|r| r.objects[1].size_bytes = None, Code::InvalidArgument, "objects[1] (\"o1\"): size_bytes is missing"),
         (|r| r.objects[1].size_bytes = Some(-1.0), Code::InvalidArgument, "objects[1] (\"o1\"): size_bytes is -1"),
         (
@@ -183,10 +183,12 @@ fn bad_input_names_the_object_and_the_field() {
         (
             |r| r.objects[1].access[1].region = US[0].into(),
             Code::InvalidArgument,
-            "objects[1] (\"o1\"): region is repeated",
+            "objects[1] (\"o1\"): access[1].region repeats aws:us-west-2",
         ),
         (|r| r.objects[1].lifetime_days = Some(0.0), Code::InvalidArgument, "lifetime_days is 0"),
         (|r| r.objects = vec![Object::default(); 50_001], Code::InvalidArgument, "the limit is 50000"),
+        (|r| r.objects = vec![Object::default(); 60_000], Code::InvalidArgument, "too many objects"),
+        (|r| r.objects[0].access = vec![Access::default(); 1_200_001], Code::InvalidArgument, "too many rows"),
         (|r| r.objects[0].name = "x".repeat(17 << 20), Code::ResourceExhausted, "the limit is 16777216"),
         (|r| r.oracle = "é".repeat(100_000), Code::NotFound, "no oracle is called"),
         (|r| r.options.as_mut().unwrap().engine = 99, Code::InvalidArgument, "options.engine is 99"),

@@ -154,3 +154,61 @@ fn sigterm_finishes_open_calls_and_exits_0_with_streams_open() {
         assert_eq!(server.exit_status(), Some(0));
     });
 }
+
+#[test]
+fn objects_that_prove_slow_do_not_hold_the_threads() {
+    let sandbox = with_us_oracle();
+    sandbox.run("build --regions aws:us-* --replicas 3 --distinct store --no-planes -o three.oracle").ok();
+    let server = Server::start(&sandbox, "three.oracle --threads 1");
+    let by_ilp = || server.metric("skyplumb_objects_total{engine=\"ilp\"}");
+    block_on(async {
+        // With no work allowed, many of these go to the ILP; and they all fit in one slice.
+        let (mut client, hard) = (
+            client(&server).await,
+            request((0..900).map(|at| object(4 * at + 3)), |options| options.work_limit = Some(0)),
+        );
+        let mut other = client.clone();
+        let busy = tokio::spawn(async move { other.place(hard).await.unwrap().into_inner().placements });
+        eventually("the ILP is at work", || (by_ilp() > 0.0).then_some(()));
+        client.place(batch(1)).await.unwrap();
+        let so_far = by_ilp();
+        assert!(
+            busy.await
+                .unwrap()
+                .iter()
+                .map(|placement| &placement.name)
+                .eq(&(0..900).map(|at| object(4 * at + 3).name).collect::<Vec<_>>())
+        );
+        assert!(so_far < by_ilp() / 2.0, "the small request waited for {so_far} of {} solves", by_ilp());
+    });
+}
+
+#[test]
+fn a_stream_that_stops_reading_gives_its_share_back() {
+    let sandbox = with_us_oracle();
+    let server = Server::start(&sandbox, "us.oracle --stall-seconds 1");
+    block_on(async {
+        let open = async |count| {
+            client(&server)
+                .await
+                .place_stream(stream::iter([streamed(batch(count))]).chain(stream::pending()))
+                .await
+                .unwrap()
+                .into_inner()
+        };
+        let (mut idle, mut unread) = (open(1).await, open(50_000).await);
+        eventually("the batch is placed", || (server.metric("skyplumb_objects_total") > 50_000.0).then_some(()));
+        eventually("the queue is empty", || (server.metric("skyplumb_queued_bytes") == 0.0).then_some(()));
+        let ending = loop {
+            if let Err(status) = unread.message().await {
+                break status;
+            }
+        };
+        assert!(ending.code() == Code::Aborted && ending.message().contains("did not read"), "{ending}");
+        idle.message().await.unwrap().unwrap();
+        assert!(
+            tokio::time::timeout(Duration::from_secs(2), idle.message()).await.is_err(),
+            "an idle stream stays open"
+        );
+    });
+}

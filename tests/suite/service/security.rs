@@ -116,7 +116,7 @@ fn only_a_certificate_from_the_right_authority_gets_in() {
         });
         assert_eq!(answered, [gets_in; 5], "{options:?}");
     }
-    assert!(!server.scrape("").contains("skyplumb_"));
+    assert!(!server.scrape("").contains("skyplumb_") && server.log().contains("tls accept error"));
 
     sandbox.write("w.csv", format!("{HEADER}\na,1,aws:us-east-1,1,0\n"));
     sandbox
