@@ -37,7 +37,7 @@ def draw(shares: list[str], results: list[Any]) -> None:
     dollars.set(title="Monthly cost (the three exact methods coincide)", ylabel="times the optimum")
     time.set(title="Time to place, on one thread", ylabel="µs an object", yscale="log")
     for axes in (dollars, time):
-        axes.set_xlabel("share of reads from outside the home region (synthetic workload)")
+        axes.set_xlabel("share of remote reads (synthetic workload)")
         axes.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=6, frameon=False)
     figure.savefig(ROOT / "docs/baselines.svg", metadata={"Date": None, "Creator": None})
