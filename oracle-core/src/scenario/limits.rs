@@ -56,7 +56,9 @@ impl Scenario {
         pinned.sort_unstable();
         pinned.dedup();
         self.check_pins(&pinned, &excluded).map_err(Error::Infeasible)?;
-        Self::checked(self.tables.clone(), Narrowing { excluded, pinned: pinned.into_iter().collect() })
+        let narrowing = Narrowing { excluded, pinned: pinned.into_iter().collect() };
+        // Under SLOs the check is a set cover, which is not worth solving again.
+        if narrowing == *self.narrowing { Ok(self.clone()) } else { Self::checked(self.tables.clone(), narrowing) }
     }
 
     /// Whether `store` may hold a copy, as all may but those that [`Limits`] leave out.
