@@ -35,6 +35,11 @@ fn read(path: &Path, label: &str) -> Result<Vec<u8>> {
     Ok(bytes)
 }
 
+/// The error for files that TLS refuses, at either end.
+pub(crate) fn unusable(error: tonic::transport::Error) -> Error {
+    Error::Input(format!("cannot use the TLS certificates and key: {}", with_causes(&error)))
+}
+
 /// An error with its causes. The transport's own text is only "transport error".
 pub(crate) fn with_causes(error: &dyn std::error::Error) -> String {
     let mut texts: Vec<String> =

@@ -175,7 +175,7 @@ impl<R: Rows> GpuMatrix<R> {
         });
         match self.matrix.argmin_among(query, weights, &rows.collect::<Vec<_>>()) {
             Some((winner, lowest)) if lowest <= reach && contenders.lowest <= query.reach(lowest) => Ok(winner),
-            _ => self.gpu.with_lanes(|_| Err(GpuError::Unusable("the GPU's results disagree with the CPU's".into()))),
+            _ => self.gpu.with_lanes(|_| Err(GpuError::wrong_results())),
         }
     }
 }

@@ -32,6 +32,12 @@ pub enum GpuError {
     Unusable(String),
 }
 
+impl GpuError {
+    fn wrong_results() -> Self {
+        Self::Unusable("the GPU's results disagree with the CPU's".into())
+    }
+}
+
 impl std::fmt::Display for GpuError {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         f.write_str(match self {

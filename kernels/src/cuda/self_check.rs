@@ -31,7 +31,7 @@ pub(super) fn run(gpu: &'static Gpu) -> Result<(), GpuError> {
         let mut winners = vec![0; count];
         on_gpu.argmin(&weights[..count * WIDTH], &mut winners)?;
         if winners != expected[..count] {
-            return Err(GpuError::Unusable("the GPU's results disagree with the CPU's".into()));
+            return Err(GpuError::wrong_results());
         }
     }
     Ok(())

@@ -76,9 +76,7 @@ pub async fn connect(url: &str, options: &ClientOptions) -> Result<Client> {
         if let Some(identity) = &options.identity {
             tls = tls.identity(identity.read()?);
         }
-        endpoint = endpoint
-            .tls_config(tls)
-            .map_err(|e| Error::Input(format!("cannot use the TLS certificates and key: {}", with_causes(&e))))?;
+        endpoint = endpoint.tls_config(tls).map_err(pem::unusable)?;
     }
     let token = options.token.as_ref().map(|token| format!("Bearer {token}").parse::<AsciiMetadataValue>()).transpose();
     let mut token = token.map_err(|_| Error::Input("the token has characters that a header cannot hold".into()))?;

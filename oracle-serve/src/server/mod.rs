@@ -211,9 +211,7 @@ fn transport(options: &ServerOptions) -> Result<Server> {
     if let Some(authority) = &options.client_authority {
         tls = tls.client_ca_root(pem::read_authority(authority)?);
     }
-    server
-        .tls_config(tls)
-        .map_err(|e| Error::Input(format!("cannot use the TLS certificates and key: {}", with_causes(&e))))
+    server.tls_config(tls).map_err(pem::unusable)
 }
 
 #[cfg(test)]
