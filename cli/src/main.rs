@@ -1,5 +1,6 @@
 //! The `skyplumb` command: arguments in, tables and reports out.
 
+mod cache_options;
 mod commands;
 mod console;
 mod engines;
@@ -15,7 +16,7 @@ use std::sync::Mutex;
 use clap::{Parser, Subcommand};
 use skyplumb_oracle_core::{Error, Result};
 
-use crate::commands::{build, inspect, merge, place, prices, serve, verify};
+use crate::commands::{build, generate, inspect, merge, place, prices, serve, simulate, verify};
 
 /// It keeps freed buffers and asks for huge pages, where the system's allocator spends a tenth of a
 /// large run in page faults.
@@ -47,6 +48,10 @@ enum Command {
     Build(build::Args),
     /// Answer from oracle files over gRPC
     Serve(serve::Args),
+    /// Price cache policies on a trace, for data that must stay remote
+    Simulate(Box<simulate::Args>),
+    /// Write a seeded synthetic trace
+    Generate(generate::Args),
     /// Join the shards of a split build
     Merge(merge::Args),
     /// Check an oracle's answers against an independent engine, on random workloads
@@ -88,6 +93,8 @@ fn run(cli: Cli) -> Result<()> {
         Command::Place(args) => place::run(&args),
         Command::Build(args) => build::run(&args),
         Command::Serve(args) => serve::run(&args, threads, cli.quiet),
+        Command::Simulate(args) => simulate::run(&args),
+        Command::Generate(args) => generate::run(&args),
         Command::Merge(args) => merge::run(&args),
         Command::Verify(args) => verify::run(&args),
         Command::Inspect(args) => inspect::run(&args),

@@ -50,7 +50,7 @@ impl CredentialArgs {
 #[command(group = clap::ArgGroup::new("client").multiple(true).requires("server").args(["tls_ca", "token_file", "tls_cert", "tls_key"]))]
 pub(crate) struct ServerArgs {
     /// Ask the `skyplumb serve` at this address, such as http://127.0.0.1:50051
-    #[arg(id = "server", long, value_name = "URL", conflicts_with = "isa")]
+    #[arg(id = "server", long, value_name = "URL")]
     pub(crate) url: Option<String>,
     /// The authority that signed the server's certificate, in PEM form [default: the system's]
     #[arg(long, value_name = "FILE")]

@@ -13,6 +13,8 @@ fn help_has_examples() {
         &["place"][..],
         &["build"],
         &["serve"],
+        &["simulate"],
+        &["generate"],
         &["merge"],
         &["verify"],
         &["inspect"],

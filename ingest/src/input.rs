@@ -39,6 +39,10 @@ impl std::fmt::Display for Name {
 }
 
 impl Name {
+    fn of(path: &Path) -> Self {
+        Self(if path == Path::new("-") { "standard input".into() } else { path.to_owned() })
+    }
+
     /// The error for a failure to read. One that does not come from the system is the file's fault.
     pub(crate) fn unreadable(&self, error: io::Error) -> Error {
         match error.raw_os_error() {
@@ -61,8 +65,11 @@ pub(crate) struct Input {
 impl Input {
     /// Opens `path`, or standard input for `-`.
     pub(crate) fn open(path: &Path) -> Result<Self> {
+        Self::open_as(path, Name::of(path))
+    }
+
+    fn open_as(path: &Path, name: Name) -> Result<Self> {
         let is_stdin = path == Path::new("-");
-        let name = Name(if is_stdin { "standard input".into() } else { path.to_owned() });
         let open = || -> io::Result<_> {
             let (raw, plain): (Stream, _) = if is_stdin {
                 (Box::new(io::stdin()), None)
@@ -89,6 +96,36 @@ impl Input {
             file.rewind().map(|()| file)
         };
         self.plain.map_or_else(spool, Ok).map_err(|e| self.name.unreadable(e))
+    }
+}
+
+/// A file that can be read more than once. What comes through a pipe is kept in a temporary file.
+pub(crate) struct Source {
+    path: PathBuf,
+    spool: Option<tempfile::NamedTempFile>,
+}
+
+impl Source {
+    pub(crate) fn new(path: &Path) -> Result<Self> {
+        let name = Name::of(path);
+        let mut stream: Stream = match path {
+            _ if path == Path::new("-") => Box::new(io::stdin()),
+            _ if path.is_file() => return Ok(Self { path: path.to_owned(), spool: None }),
+            _ => peek(Box::new(File::open(path).map_err(|e| name.unreadable(e))?)).map_err(|e| name.unreadable(e))?.1,
+        };
+        let spool =
+            tempfile::NamedTempFile::new().and_then(|mut spool| io::copy(&mut stream, &mut spool).map(|_| spool));
+        let spool =
+            spool.map_err(|source| Error::Io { context: format!("cannot keep {name} in a temporary file"), source })?;
+        Ok(Self { path: path.to_owned(), spool: Some(spool) })
+    }
+
+    pub(crate) fn name(&self) -> Name {
+        Name::of(&self.path)
+    }
+
+    pub(crate) fn open(&self) -> Result<Input> {
+        Input::open_as(self.spool.as_ref().map_or(&self.path, |spool| spool.path()), self.name())
     }
 }
 

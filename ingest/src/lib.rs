@@ -7,8 +7,11 @@
 mod input;
 mod latency;
 mod prices;
+mod regions;
+mod rejects;
 mod table;
 mod text;
+mod trace;
 mod workload;
 
 pub use input::ReadOptions;
@@ -16,6 +19,7 @@ pub use latency::read_latencies;
 pub use prices::{import_skypie, read_snapshot};
 pub use table::DecimalMark;
 pub use text::{Encoding, read_text};
+pub use trace::Trace;
 pub use workload::read_workload;
 
 /// What was read, with anything about it that the user should see.

@@ -163,6 +163,10 @@ impl Lines {
         }
     }
 
+    pub(crate) fn open(input: Input, stated: Option<Encoding>) -> Result<Self> {
+        Ok(Self::new(input.name.clone(), decode(input, stated)?))
+    }
+
     /// The current line, without its end.
     #[inline]
     pub(crate) fn line(&self) -> &[u8] {

@@ -2,12 +2,12 @@
 
 use std::path::Path;
 
-use foldhash::HashMap;
-use skyplumb_oracle_core::{Bytes, RegionId, Result, Row, Workload, WorkloadBuilder, nearest};
+use skyplumb_oracle_core::{Bytes, RegionId, Result, Row, Workload, WorkloadBuilder};
 
 use crate::Loaded;
 use crate::input::ReadOptions;
-use crate::table::{Column, Record, Table, excerpt};
+use crate::regions::{RegionFinder, unknown_region};
+use crate::table::{Column, Record, Table};
 
 const COLUMNS: &[Column] = &[
     Column::text("object"),
@@ -68,35 +68,4 @@ fn row(record: Record<'_>, region: RegionId) -> Result<Row<'_>> {
     row.lifetime_days = record.optional_number(LIFETIME);
     row.current = record.optional_text(CURRENT);
     Ok(row)
-}
-
-fn unknown_region(name: &str, regions: &[String], scope: &str) -> String {
-    let hint = nearest(name, regions.iter().map(String::as_str)).map(|region| format!("; the nearest is {region}"));
-    format!("{} is not a region of {scope}{}", excerpt(name), hint.unwrap_or_default())
-}
-
-/// Looks regions up. Objects mostly list theirs in one order, so it first tries the region that
-/// followed the last one before.
-struct RegionFinder<'a> {
-    names: &'a [String],
-    ids: HashMap<&'a str, RegionId>,
-    followers: Vec<RegionId>,
-    last: RegionId,
-}
-
-impl<'a> RegionFinder<'a> {
-    fn new(names: &'a [String]) -> Self {
-        let ids = names.iter().map(String::as_str).zip((0..=u16::MAX).map(RegionId)).collect();
-        Self { names, ids, followers: vec![RegionId(0); names.len()], last: RegionId(0) }
-    }
-
-    #[inline]
-    fn find(&mut self, name: &str) -> Option<RegionId> {
-        let follower = self.followers.get_mut(self.last.index())?;
-        if self.names[follower.index()] != name {
-            *follower = *self.ids.get(name).or_else(|| self.ids.get(name.trim().to_lowercase().as_str()))?;
-        }
-        self.last = *follower;
-        Some(self.last)
-    }
 }

@@ -59,5 +59,5 @@ pub use placement_table::{PlacementTable, TableOptions};
 pub use prices::Snapshot;
 pub use scenario::{Distinct, Latencies, Limits, Replicas, Scenario, ScenarioSpec, Slo};
 pub use skyplumb_kernels::{Gpu, GpuError, Isa};
-pub use units::{Bytes, RegionId, StoreId, Usd};
+pub use units::{Bytes, RegionId, Seconds, StoreId, Usd};
 pub use workload::{Row, Workload, WorkloadBuilder};

@@ -55,6 +55,43 @@ impl FromStr for Bytes {
     }
 }
 
+/// A length of time.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Seconds(pub f64);
+
+impl Seconds {
+    /// 24 hours.
+    pub const DAY: Self = Self(86_400.0);
+    /// The month that vendors price: 30 days.
+    pub const MONTH: Self = Self(MONTH_DAYS * Self::DAY.0);
+}
+
+const TIME_UNITS: [(&str, f64); 5] = [("ms", 1e-3), ("s", 1.0), ("min", 60.0), ("h", 3600.0), ("d", Seconds::DAY.0)];
+
+/// Rounds to a unit that [`FromStr`] reads back, for messages: `1.5 h`.
+impl std::fmt::Display for Seconds {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let (name, unit) = TIME_UNITS.into_iter().rfind(|&(_, unit)| self.0 >= unit).unwrap_or(TIME_UNITS[0]);
+        write!(f, "{} {name}", (self.0 / unit * 10.0).round() / 10.0)
+    }
+}
+
+/// Reads `150ms`, `90s`, `15m` or `15min`, `1.5h` and `7d`. Only zero may lack a unit.
+impl FromStr for Seconds {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let (amount, unit) = split_unit(text);
+        let unit = if unit == "m" { "min" } else { unit };
+        match (amount, TIME_UNITS.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(unit))) {
+            (Some(amount), Some((_, seconds))) if (amount * seconds).is_finite() => Ok(Self(amount * seconds)),
+            (Some(0.0), None) if unit.is_empty() => Ok(Self(0.0)),
+            _ => Err(Error::Input(format!("{text:?} is not a length of time: write it as 150ms, 90s, 15m, 6h or 7d"))),
+        }
+    }
+}
+
 /// Splits `1.5 GiB` into a finite, non-negative amount, if it has one, and the unit.
 pub(crate) fn split_unit(text: &str) -> (Option<f64>, &str) {
     let text = text.trim();
@@ -94,6 +131,18 @@ id! {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn times_parse_and_print() {
+        assert_eq!(
+            ["150ms", "15m", "1.5 H", "7d", "0"].map(|text| text.parse::<Seconds>().unwrap().0),
+            [0.15, 900.0, 5400.0, 604_800.0, 0.0]
+        );
+        assert_eq!([0.15, 5400.0].map(|seconds| Seconds(seconds).to_string()), ["150 ms", "1.5 h"]);
+        for bad in ["", "60", "-1s", "3M", "infd", "1e308d"] {
+            assert!(bad.parse::<Seconds>().is_err(), "{bad}");
+        }
+    }
 
     #[test]
     fn sizes_parse_and_print() {

@@ -1,9 +1,11 @@
 //! One module for each subcommand.
 
 pub(crate) mod build;
+pub(crate) mod generate;
 pub(crate) mod inspect;
 pub(crate) mod merge;
 pub(crate) mod place;
 pub(crate) mod prices;
 pub(crate) mod serve;
+pub(crate) mod simulate;
 pub(crate) mod verify;

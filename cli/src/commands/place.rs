@@ -30,7 +30,7 @@ Examples:
   zcat workload.csv.gz | skyplumb place - --format csv";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_arg("server", |server| server.conflicts_with("isa")))]
 pub(crate) struct Args {
     /// Table of object, size_bytes, region, gets and puts: CSV, TSV, JSON Lines or Parquet; - for standard input
     workload: PathBuf,

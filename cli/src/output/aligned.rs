@@ -76,6 +76,7 @@ fn show(slot: &Slot, cell: Cell<'_>) -> String {
     match cell {
         Cell::Text(text) => printable(text),
         Cell::Number(usd) if slot.title.ends_with("_usd") => dollars(usd),
+        Cell::Number(whole) if whole.fract() == 0.0 && whole.abs() < 1e15 => whole.to_string(),
         Cell::Number(number) => format!("{number:.5e}").parse().unwrap_or(number).to_string(),
         Cell::Flag(flag) => if flag { "yes" } else { "no" }.into(),
         Cell::Empty => "-".into(),

@@ -3,6 +3,7 @@
 mod aligned;
 mod cell;
 mod csv;
+pub(crate) mod html;
 mod json_lines;
 mod report;
 mod sink;
@@ -78,12 +79,23 @@ impl OutputArgs {
 
     /// Writes a small table in one go.
     pub(crate) fn write_columns(&self, columns: Vec<(&str, ArrayRef)>) -> Result<()> {
-        let batch =
-            RecordBatch::try_from_iter(columns).map_err(|e| Error::Engine(format!("cannot lay out the table: {e}")))?;
+        let batch = batch_of(columns)?;
         let mut writer = self.open()?.table(batch.schema())?;
         writer.write(vec![writer.encoder().encode(batch)])?;
         writer.finish()
     }
+}
+
+pub(crate) fn batch_of(columns: Vec<(&str, ArrayRef)>) -> Result<RecordBatch> {
+    RecordBatch::try_from_iter(columns).map_err(|e| Error::Engine(format!("cannot lay out the table: {e}")))
+}
+
+/// A small table, aligned and rounded for people.
+pub(crate) fn table_text(columns: Vec<(&str, ArrayRef)>) -> Result<String> {
+    let batch = batch_of(columns)?;
+    let mut aligned = Aligned::new(&batch.schema());
+    aligned.push(&batch);
+    Ok(aligned.take_lines())
 }
 
 /// An open destination.
@@ -93,6 +105,14 @@ pub(crate) struct Output {
 }
 
 impl Output {
+    /// For a table that is only of use unrounded: CSV stands in for the table for people.
+    pub(crate) fn for_programs(mut self) -> Self {
+        if self.encoder.format == Format::Table {
+            self.encoder.format = Format::Csv;
+        }
+        self
+    }
+
     pub(crate) fn table(self, schema: SchemaRef) -> Result<TableWriter> {
         let Self { sink, encoder } = self;
         let name = sink.name().to_owned();

@@ -11,6 +11,8 @@ const MAX_UNKNOWN: usize = 256;
 pub(super) enum Kind {
     Text,
     Number,
+    /// A number of seconds, or a date.
+    Time,
 }
 
 /// A column that a caller wants.
@@ -28,6 +30,10 @@ impl Column {
 
     pub(crate) const fn number(name: &'static str) -> Self {
         Self { name, kind: Kind::Number, required: true }
+    }
+
+    pub(crate) const fn time(name: &'static str) -> Self {
+        Self { name, kind: Kind::Time, required: true }
     }
 
     pub(crate) const fn optional(self) -> Self {

@@ -7,6 +7,7 @@ use super::Format;
 use super::cells::{RawBatch, TextBatch};
 use super::columns::Columns;
 use super::fields::{Broken, Fields};
+use crate::rejects::Rejects;
 use crate::text::Lines;
 
 const SEPARATORS: [u8; 4] = *b",;\t|";
@@ -109,7 +110,7 @@ impl Delimited {
 }
 
 impl Format for Delimited {
-    fn next_batch(&mut self, columns: &mut Columns) -> Result<Option<RawBatch>> {
+    fn next_batch(&mut self, columns: &mut Columns, rejects: &Rejects) -> Result<Option<RawBatch>> {
         let mut batch = TextBatch::new(self.positions.iter().map(Option::is_some));
         while !batch.is_full() && self.lines.advance()? {
             self.cut_record()?;
@@ -117,8 +118,11 @@ impl Format for Delimited {
             if self.fields.iter(self.lines.line()).all(|field| matches!(field, b"" | b"\x1a")) {
                 continue;
             }
-            if self.width != Some(self.fields.len()) || self.fields.len() != self.named {
-                self.check_width()?;
+            if (self.width != Some(self.fields.len()) || self.fields.len() != self.named)
+                && let Err(fault) = self.check_width()
+            {
+                rejects.skip(self.lines.number, fault)?;
+                continue;
             }
             batch.push(self.lines.number, |column| {
                 self.fields.get(self.lines.line(), self.positions[column].unwrap_or_default())

@@ -11,6 +11,7 @@ use skyplumb_oracle_core::Result;
 use super::Format;
 use super::cells::{RawBatch, TextBatch};
 use super::columns::Columns;
+use crate::rejects::Rejects;
 use crate::text::{Lines, NOT_UTF8};
 
 pub(super) struct JsonLines {
@@ -25,7 +26,7 @@ impl JsonLines {
 }
 
 impl Format for JsonLines {
-    fn next_batch(&mut self, columns: &mut Columns) -> Result<Option<RawBatch>> {
+    fn next_batch(&mut self, columns: &mut Columns, rejects: &Rejects) -> Result<Option<RawBatch>> {
         let mut batch = TextBatch::new(columns.wanted().iter().map(|_| true));
         while !batch.is_full() && self.lines.advance()? {
             let line = str::from_utf8(self.lines.line()).map_err(|_| self.lines.error(NOT_UTF8))?;
@@ -37,7 +38,13 @@ impl Format for JsonLines {
                 Ok(cells) => cells,
                 Err(_) => {
                     repaired = quote_non_finite(line);
-                    parse(&repaired, columns).map_err(|e| self.lines.error(describe(&e)))?
+                    match parse(&repaired, columns) {
+                        Ok(cells) => cells,
+                        Err(e) => {
+                            rejects.skip(self.lines.number, self.lines.error(describe(&e)))?;
+                            continue;
+                        }
+                    }
                 }
             };
             if !std::mem::replace(&mut self.checked_columns, true) {

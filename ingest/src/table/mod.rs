@@ -7,7 +7,9 @@ mod fields;
 mod json_lines;
 mod number;
 mod parquet;
+mod time;
 
+use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::path::Path;
 
@@ -18,8 +20,9 @@ use skyplumb_oracle_core::{Error, Result};
 
 use self::cells::{Cells, RawBatch};
 use self::columns::{Columns, Kind};
-use self::number::NumberStyle;
+use self::number::{Fault, NumberStyle};
 use crate::input::{Input, Name, ReadOptions, peek};
+use crate::rejects::Rejects;
 use crate::text::{self, Lines};
 
 /// Rows in a batch: few enough to stay in cache, and enough to show how numbers are written.
@@ -28,7 +31,7 @@ const BATCH_ROWS: usize = 4096;
 /// One file format. It finds the header and cuts cells, and leaves their meaning to [`Table`].
 trait Format: Send {
     /// The next rows that are not blank, with cells for each wanted column; `None` at the end.
-    fn next_batch(&mut self, columns: &mut Columns) -> Result<Option<RawBatch>>;
+    fn next_batch(&mut self, columns: &mut Columns, rejects: &Rejects) -> Result<Option<RawBatch>>;
 
     /// The number of rows, if the file states it.
     fn stated_rows(&self) -> Option<usize> {
@@ -53,8 +56,11 @@ pub(crate) struct Table {
 impl Table {
     /// Opens `path`, or standard input for `-`, recognising its format by content.
     pub(crate) fn open(path: &Path, wanted: &'static [Column], options: &ReadOptions) -> Result<Self> {
-        let (input, mut columns) = (Input::open(path)?, Columns::new(wanted));
-        let name = input.name.clone();
+        Self::of(Input::open(path)?, wanted, options)
+    }
+
+    pub(crate) fn of(input: Input, wanted: &'static [Column], options: &ReadOptions) -> Result<Self> {
+        let (name, mut columns) = (input.name.clone(), Columns::new(wanted));
         let format: Box<dyn Format> = if input.head.starts_with(b"PAR1") {
             Box::new(parquet::Parquet::open(input, &mut columns)?)
         } else {
@@ -79,44 +85,66 @@ impl Table {
     }
 
     /// Visits each row that is not blank, and returns warnings. A table without rows is an error.
-    pub(crate) fn for_each_row(
+    pub(crate) fn for_each_row(self, mut visit: impl FnMut(Record<'_>) -> Result<()> + Send) -> Result<Vec<String>> {
+        let (name, mut rows) = (self.name.clone(), 0);
+        let warnings = self.for_each_good_row(&Rejects::default(), |record| visit(record).map(|()| rows += 1))?;
+        if rows == 0 {
+            return Err(Error::Input(format!("{name} has no rows of data")));
+        }
+        Ok(warnings)
+    }
+
+    /// Likewise, but rows with too few or too many cells, or with text for a number, go to `rejects`.
+    pub(crate) fn for_each_good_row(
         mut self,
+        rejects: &Rejects,
         mut visit: impl FnMut(Record<'_>) -> Result<()> + Send,
     ) -> Result<Vec<String>> {
-        let (mut rows, mut next) = (0, self.next_batch()?);
+        let mut next = self.next_batch(rejects)?;
         while let Some(batch) = next {
-            let mut records =
-                (0..batch.places.len()).filter(|&row| !batch.is_blank(row)).map(|row| Record { batch: &batch, row });
+            let mut records = (0..batch.places.len())
+                .filter(|row| !batch.is_blank(*row) && !batch.rejected.contains(row))
+                .map(|row| Record { batch: &batch, row });
             // The next batch is decoded meanwhile, but this one's faults come first.
-            let (visited, decoded) =
-                rayon::join(|| records.try_for_each(|record| visit(record).map(|()| rows += 1)), || self.next_batch());
+            let (visited, decoded) = rayon::join(|| records.try_for_each(&mut visit), || self.next_batch(rejects));
             next = visited.and(decoded)?;
-        }
-        if rows == 0 {
-            return Err(Error::Input(format!("{} has no rows of data", self.name)));
         }
         Ok(self.columns.likely_typos().map(|typo| format!("{}: {typo}", self.name)).collect())
     }
 
-    fn next_batch(&mut self) -> Result<Option<Batch>> {
-        self.format.next_batch(&mut self.columns)?.map(|raw| self.interpret(raw)).transpose()
+    fn next_batch(&mut self, rejects: &Rejects) -> Result<Option<Batch>> {
+        self.format.next_batch(&mut self.columns, rejects)?.map(|raw| self.interpret(raw, rejects)).transpose()
     }
 
     /// Parses the numbers that were written as text.
-    fn interpret(&mut self, raw: RawBatch) -> Result<Batch> {
+    fn interpret(&mut self, raw: RawBatch, rejects: &Rejects) -> Result<Batch> {
         let wanted = self.columns.wanted();
         let style = *self.style.get_or_insert_with(|| {
-            let numeric = raw.cells.iter().zip(wanted).filter(|(_, column)| column.kind == Kind::Number);
+            let numeric = raw.cells.iter().zip(wanted).filter(|(_, column)| column.kind != Kind::Text);
             let texts =
                 numeric.filter_map(|(cells, _)| if let Cells::Text(texts) = cells { Some(texts) } else { None });
             NumberStyle::infer(texts.flatten().flatten(), self.decimal, self.format.favours_point())
         });
-        let mut batch = Batch { name: self.name.clone(), wanted, unit: raw.unit, places: raw.places, cells: raw.cells };
-        for column in (0..wanted.len()).filter(|&column| wanted[column].kind == Kind::Number) {
+        let mut batch = Batch {
+            name: self.name.clone(),
+            wanted,
+            unit: raw.unit,
+            places: raw.places,
+            cells: raw.cells,
+            rejected: BTreeSet::new(),
+        };
+        for column in (0..wanted.len()).filter(|&column| wanted[column].kind != Kind::Text) {
             let Cells::Text(texts) = &batch.cells[column] else { continue };
-            let numbers = style
-                .parse_all(texts)
-                .map_err(|(row, problem)| Record { batch: &batch, row }.error(column, problem))?;
+            let (numbers, faults) = style.parse_all(texts, wanted[column].kind == Kind::Time);
+            for Fault { row, problem, is_doubt } in faults {
+                let fault = Record { batch: &batch, row }.error(column, problem);
+                if is_doubt {
+                    return Err(fault);
+                }
+                if batch.rejected.insert(row) {
+                    rejects.skip(batch.places[row], fault)?;
+                }
+            }
             batch.cells[column] = Cells::Numbers(numbers);
         }
         Ok(batch)
@@ -129,6 +157,7 @@ struct Batch {
     unit: &'static str,
     places: Vec<u64>,
     cells: Vec<Cells>,
+    rejected: BTreeSet<usize>,
 }
 
 impl Batch {
@@ -186,6 +215,11 @@ impl<'a> Record<'a> {
     /// The position of the wanted column called `name`.
     pub(crate) fn column(self, name: &str) -> usize {
         self.batch.wanted.iter().position(|column| column.name == name).unwrap_or_default()
+    }
+
+    /// The number of its line or row.
+    pub(crate) fn position(self) -> u64 {
+        self.batch.places[self.row]
     }
 
     /// `file, line 3, column gets`.

@@ -10,6 +10,7 @@ use arrow_array::{Array, Float64Array, StringArray};
 use skyplumb_oracle_core::Error;
 
 use super::excerpt;
+use super::time::parse_date;
 
 /// Marks that only ever group digits: spaces of three widths, and the Swiss apostrophes.
 const GROUPERS: [char; 5] = [' ', '\u{a0}', '\u{202f}', '\'', '\u{2019}'];
@@ -66,6 +67,14 @@ impl FromStr for DecimalMark {
     }
 }
 
+/// A cell that gives no number.
+pub(super) struct Fault {
+    pub(super) row: usize,
+    pub(super) problem: String,
+    /// Whether it is a number under one decimal mark or the other, so that the doubt is about the whole file.
+    pub(super) is_doubt: bool,
+}
+
 /// How one file writes its numbers.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct NumberStyle {
@@ -102,17 +111,25 @@ impl NumberStyle {
         Self { decimal: marks.first().copied().or(favours_point.then_some(Point)), groups }
     }
 
-    /// The numbers of a column, with empty cells as nulls; or the first bad row and its fault.
-    pub(super) fn parse_all(self, texts: &StringArray) -> Result<Float64Array, (usize, String)> {
-        let mut numbers = Float64Builder::with_capacity(texts.len());
+    /// The numbers of a column, with empty and faulty cells as nulls. With `dates`, those count as seconds since 1970.
+    pub(super) fn parse_all(self, texts: &StringArray, dates: bool) -> (Float64Array, Vec<Fault>) {
+        let (mut numbers, mut faults) = (Float64Builder::with_capacity(texts.len()), Vec::new());
         for (row, text) in texts.iter().enumerate() {
             let text = text.unwrap_or_default();
-            match fast_float2::parse(text) {
-                Ok(number) if self.decimal == Some(Point) || !text.contains('.') => numbers.append_value(number),
-                _ => numbers.append_option(self.parse(text).map_err(|problem| (row, problem))?),
-            }
+            let parsed = match fast_float2::parse(text) {
+                Ok(number) if self.decimal == Some(Point) || !text.contains('.') => Ok(Some(number)),
+                _ => dates.then(|| parse_date(text)).flatten().map_or_else(|| self.parse(text), |date| date.map(Some)),
+            };
+            numbers.append_option(parsed.unwrap_or_else(|problem| {
+                faults.push(Fault {
+                    row,
+                    problem,
+                    is_doubt: Point.read(text.trim()).or(Comma.read(text.trim())).is_some(),
+                });
+                None
+            }));
         }
-        Ok(numbers.finish())
+        (numbers.finish(), faults)
     }
 
     fn parse(self, text: &str) -> Result<Option<f64>, String> {
@@ -149,10 +166,8 @@ mod tests {
 
     fn read(cells: &[&str], stated: Option<DecimalMark>, favours_point: bool) -> Result<Vec<f64>, String> {
         let style = NumberStyle::infer(cells.iter().copied(), stated, favours_point);
-        style
-            .parse_all(&StringArray::from(cells.to_vec()))
-            .map(|numbers| numbers.values().to_vec())
-            .map_err(|(_, problem)| problem)
+        let (numbers, faults) = style.parse_all(&StringArray::from(cells.to_vec()), false);
+        faults.into_iter().next().map_or_else(|| Ok(numbers.values().to_vec()), |fault| Err(fault.problem))
     }
 
     #[test]

@@ -4,8 +4,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use arrow_array::ArrayRef;
 use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
 use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::DataType;
+use arrow_schema::{DataType, TimeUnit};
 use parquet::arrow::ProjectionMask;
 use parquet::arrow::arrow_reader::{ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder};
 use skyplumb_oracle_core::{Error, Result};
@@ -14,6 +15,7 @@ use super::cells::{Cells, RawBatch};
 use super::columns::{Columns, Kind};
 use super::{BATCH_ROWS, Format};
 use crate::input::{Input, Name};
+use crate::rejects::Rejects;
 
 pub(super) struct Parquet {
     name: Name,
@@ -47,7 +49,7 @@ impl Format for Parquet {
         self.stated_rows
     }
 
-    fn next_batch(&mut self, columns: &mut Columns) -> Result<Option<RawBatch>> {
+    fn next_batch(&mut self, columns: &mut Columns, _: &Rejects) -> Result<Option<RawBatch>> {
         let Some(batch) = decode(&self.name, || self.reader.next().transpose())? else { return Ok(None) };
         let cells = self.positions.iter().zip(columns.wanted()).map(|(position, column)| {
             let cells = position.map_or(Ok(Cells::Absent), |position| convert(batch.column(position), column.kind));
@@ -69,7 +71,18 @@ fn convert(array: &ArrayRef, kind: Kind) -> Result<Cells, String> {
     };
     match (values, kind) {
         (DataType::Null, _) => Ok(Cells::Absent),
-        (numeric, Kind::Number) if numeric.is_numeric() => {
+        (DataType::Timestamp(unit, _), Kind::Time) if array.data_type() == values => {
+            let in_second = match unit {
+                TimeUnit::Second => 1.0,
+                TimeUnit::Millisecond => 1e3,
+                TimeUnit::Microsecond => 1e6,
+                TimeUnit::Nanosecond => 1e9,
+            };
+            Ok(Cells::Numbers(
+                cast(DataType::Int64)?.as_primitive::<Int64Type>().unary(|ticks| ticks as f64 / in_second),
+            ))
+        }
+        (numeric, Kind::Number | Kind::Time) if numeric.is_numeric() => {
             Ok(Cells::Numbers(cast(DataType::Float64)?.as_primitive().clone()))
         }
         (text, _) if text.is_string() || text.is_binary() => Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone())),

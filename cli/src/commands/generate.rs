@@ -1,0 +1,70 @@
+//! `skyplumb generate`
+
+use std::sync::Arc;
+
+use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
+use skyplumb_cache_control::{Generator, GeneratorOptions, Layout, Request, Shape};
+use skyplumb_oracle_core::Result;
+
+use crate::output::{OutputArgs, batch_of};
+
+const BATCH_ROWS: usize = 65_536;
+
+const EXAMPLES: &str = "\
+Examples:
+  skyplumb generate ibm-83 -o trace.csv
+  skyplumb generate uber --requests 10000000 --seed 7 -o trace.parquet
+  skyplumb generate ibm-12 --regions aws:us-east-1,aws:eu-west-1,aws:ap-northeast-1 --layout d -o trace.csv";
+
+#[derive(clap::Args)]
+#[command(after_help = EXAMPLES)]
+pub(crate) struct Args {
+    /// ibm-9, ibm-12, ibm-18, ibm-55, ibm-83, ibm-96, uber or vmware, after the Macaron paper; or quarterly, an archive
+    shape: Shape,
+    /// How many requests
+    #[arg(long, value_name = "N", default_value_t = GeneratorOptions::default().requests)]
+    requests: u64,
+    /// The same seed gives the same trace
+    #[arg(long, value_name = "N", default_value_t = 0)]
+    seed: u64,
+    /// Regions that requests come from, by name [default: no region column]
+    #[arg(long, value_name = "REGIONS", value_delimiter = ',')]
+    regions: Vec<String>,
+    /// How regions share the requests, after the SkyStore paper: a (uniform), b (region-aware), c (aggregation) or d (replication) [default: a]
+    #[arg(long, value_name = "TYPE", requires = "regions")]
+    layout: Option<Layout>,
+    #[command(flatten)]
+    output: OutputArgs,
+}
+
+pub(crate) fn run(args: &Args) -> Result<()> {
+    let (output, mut options) = (args.output.open()?, GeneratorOptions::default());
+    (options.requests, options.seed, options.layout) = (args.requests, args.seed, args.layout.unwrap_or_default());
+    options.regions = args.regions.len().max(1).try_into().unwrap_or(u16::MAX);
+    let mut generator = Generator::new(args.shape, options)?;
+    let mut writer = output.for_programs().table(batch(&[], &args.regions)?.schema())?;
+    loop {
+        let requests: Vec<_> = generator.by_ref().take(BATCH_ROWS).collect();
+        if requests.is_empty() {
+            return writer.finish();
+        }
+        writer.write(vec![writer.encoder().encode(batch(&requests, &args.regions)?)])?;
+    }
+}
+
+fn batch(requests: &[Request], regions: &[String]) -> Result<RecordBatch> {
+    let numbers =
+        |of: fn(&Request) -> f64| Arc::new(Float64Array::from_iter_values(requests.iter().map(of))) as ArrayRef;
+    let texts =
+        |of: &dyn Fn(&Request) -> String| Arc::new(StringArray::from_iter_values(requests.iter().map(of))) as ArrayRef;
+    let mut columns = vec![
+        ("time", numbers(|request| request.time.0)),
+        ("op", texts(&|request| request.op.name().into())),
+        ("key", texts(&|request| format!("o{}", request.key))),
+        ("size_bytes", numbers(|request| request.size as f64)),
+    ];
+    columns.extend(
+        (!regions.is_empty()).then(|| ("region", texts(&|request| regions[request.region.index()].trim().into()))),
+    );
+    batch_of(columns)
+}

@@ -1,0 +1,103 @@
+//! The words that end a report: what the figures assume, and what to do.
+
+use skyplumb_cache_control::{Outcome, Policy, Report, SimulationOptions, Site};
+use skyplumb_oracle_core::Seconds;
+
+use super::{Setting, ratio};
+use crate::output::html::money;
+
+pub(super) fn notes(report: &Report, options: &SimulationOptions) -> Vec<String> {
+    let mut notes = vec![format!(
+        "Storage is the cache's, up to the last request. The machine that runs the cache is priced at {} an hour (--machine-price).",
+        money(options.machine_price.0)
+    )];
+    if report.unavoidable.0 > 0.0 {
+        notes.push(format!(
+            "Totals include {} for writes through to the origin and HEADs, which no cache avoids.",
+            money(report.unavoidable.0)
+        ));
+    }
+    if report.outcomes.iter().any(|outcome| !outcome.policy.keeps_origin()) {
+        notes.push(format!(
+            "Free placement may take data out of the origin, so its storage is that of all copies. Compare it with the others by \
+             their totals with the origin's storage, which is {}.",
+            money(report.origin_storage.0)
+        ));
+    }
+    notes
+}
+
+pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> Vec<String> {
+    let (traffic, remote, floor) = (&report.traffic, report.remote.0, report.floor.0);
+    let mut lines = match report.recommended() {
+        Some(best) => {
+            let saving = remote + report.origin_storage.0 - report.with_origin(best).0;
+            let before = remote + if best.policy.keeps_origin() { 0.0 } else { report.origin_storage.0 };
+            let monthly = ratio(saving * Seconds::MONTH.0, traffic.duration.0).filter(|_| traffic.duration.0 >= 3600.0);
+            let monthly = monthly.map(|usd| format!(", or {} a month at this pace", money(usd))).unwrap_or_default();
+            let distance = ratio(best.bill.total().0, floor).filter(|_| best.policy.keeps_origin());
+            vec![
+                format!("Recommendation: {}.", action(setting, best, name)),
+                format!(
+                    "On this trace that saves {} ({:.0}%) against reading remotely{monthly}.{}",
+                    money(saving),
+                    100.0 * saving / before,
+                    distance
+                        .map(|times| format!(" It costs {times:.2} times the floor, which takes knowing the future."))
+                        .unwrap_or_default()
+                ),
+            ]
+        }
+        None => {
+            let possible = ratio(100.0 * (remote - floor), remote).unwrap_or_default();
+            let tried = report.outcomes.iter().any(|outcome| outcome.policy == Policy::Auto) || possible < 2.0;
+            let first =
+                if tried { "read from the origin, with no cache" } else { "try --policy auto before you decide" };
+            vec![
+                format!("Recommendation: {first}."),
+                format!(
+                    "No policy that was tried costs less than reading remotely, at {}. Knowing the future would save {possible:.0}%.",
+                    money(remote)
+                ),
+            ]
+        }
+    };
+    let break_even = setting.sites.iter().map(Site::break_even).fold(Seconds(0.0), |a, b| if b > a { b } else { a });
+    if traffic.duration < break_even && break_even.0.is_finite() {
+        lines.push(format!(
+            "The trace covers {}, and keeping data is cheaper than fetching it again for up to {break_even}. A longer trace may show more reuse.",
+            traffic.duration
+        ));
+    }
+    if let Some(times) = ratio(traffic.bytes_spanned.0, traffic.bytes_read.0).filter(|&times| times >= 2.0) {
+        lines.push(format!(
+            "Reads take only {:.0}% of the blocks that they touch; try a smaller --block-size.",
+            100.0 / times
+        ));
+    }
+    lines
+}
+
+fn action(setting: &Setting<'_>, best: &Outcome, name: &str) -> String {
+    let store = |id| setting.scenario().store(id).name.as_str();
+    let bases: Vec<_> = setting.sites.iter().filter_map(Site::base_store).map(store).collect();
+    let bases = bases.join(" and ");
+    let caches = best.histories.iter().map(|history| {
+        let peak =
+            history.moments.iter().map(|moment| moment.held).fold(Default::default(), |a, b| if b > a { b } else { a });
+        let dram = (history.decision.dram.0 > 0.0).then(|| format!(" and {} of DRAM", history.decision.dram));
+        format!("{} (allow for {peak}{})", store(history.decision.store), dram.unwrap_or_default())
+    });
+    match best.policy {
+        Policy::Replicate => format!("keep a full replica in {bases}"),
+        Policy::AlwaysStore => format!("cache in {bases}, and evict nothing"),
+        Policy::Ttl(ttl) => format!("cache in {bases}, and evict what goes unused for {ttl}"),
+        Policy::TEven if setting.sites.len() == 1 => {
+            format!("cache in {bases}, and evict what goes unused for {} ({name})", setting.sites[0].break_even())
+        }
+        Policy::DramOnly => format!("cache in memory alone, sized as by {name}"),
+        _ if !best.policy.keeps_origin() => format!("let objects leave the origin, and place them as {name} does"),
+        _ if best.histories.is_empty() => format!("cache in {bases}, with the policy {name}"),
+        _ => format!("cache in {}, with the policy {name}", caches.collect::<Vec<_>>().join(" and ")),
+    }
+}
