@@ -72,6 +72,15 @@ def start(description: str | None) -> argparse.Namespace:
     return args
 
 
+def start_with_traces(description: str | None) -> argparse.Namespace:
+    """Reads the command line of a benchmark of caches."""
+    parser = argparse.ArgumentParser(description=description)
+    parser.add_argument("traces", type=Path, help="folder with the Uber, IBM and CloudPhysics traces")
+    parser.add_argument("--seed", type=int, default=0, help="for the synthetic traces")
+    WORK.mkdir(parents=True, exist_ok=True)
+    return parser.parse_args()
+
+
 def scenario(name: str, replicas: str) -> list[object]:
     """The options for one of the paper's scenarios."""
     return ["--prices", WORK / "skypie.toml", "--regions", REGIONS[name], "--replicas", replicas, "--distinct", "store"]

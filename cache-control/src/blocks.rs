@@ -91,6 +91,8 @@ pub(crate) struct Step {
     pub(crate) kind: Kind,
     /// Whether this is the first of the request's blocks.
     pub(crate) first: bool,
+    /// Whether the request is for as many bytes as a full block has, or more.
+    pub(crate) bulk: bool,
 }
 
 /// What a trace asks for, whatever the policy.
@@ -173,8 +175,17 @@ impl Blocks {
                 new.insert(Object { size: 0, first_block, state: State::Unseen })
             }
         };
-        let whole =
-            Step { time, size, bytes: size, block: object.first_block, span: 1, site, kind: Kind::Read, first: true };
+        let whole = Step {
+            time,
+            size,
+            bytes: size,
+            block: object.first_block,
+            span: 1,
+            site,
+            kind: Kind::Read,
+            first: true,
+            bulk: false,
+        };
         let begins = match op {
             Op::Head => {
                 self.traffic.heads += 1;
@@ -242,7 +253,15 @@ impl Blocks {
             let to = whole.size.min(from + self.block_size);
             let block = if position == 0 { whole.block } else { self.later_block(whole.block, position)? };
             let (size, bytes) = (to - from, end.min(to) - start.max(from));
-            emit(Step { block, size, bytes, span: span as u32, first: position == first, ..whole });
+            emit(Step {
+                block,
+                size,
+                bytes,
+                span: span as u32,
+                first: position == first,
+                bulk: end - start >= self.block_size,
+                ..whole
+            });
         }
         Ok(())
     }

@@ -1,7 +1,11 @@
 //! The object-storage cache of the controller's policies: small blocks are packed, eviction is lazy, and garbage
 //! collection rewrites the packs that are less than half live.
+//!
+//! A thrifty cache goes further than Macaron's. It serves an evicted block for as long as its pack is stored, and it
+//! also rewrites a pack once its garbage has cost as much as the rewrite would.
 
-use std::collections::VecDeque;
+use std::cmp::Reverse;
+use std::collections::{BinaryHeap, VecDeque};
 
 use skyplumb_oracle_core::{Bytes, Usd};
 use smallvec::SmallVec;
@@ -30,7 +34,16 @@ struct Entry {
     size: u64,
     pack: u32,
     class: u8,
-    cached: bool,
+    state: State,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum State {
+    #[default]
+    Absent,
+    Live,
+    /// Evicted, but still valid and still in its pack.
+    Garbage,
 }
 
 #[derive(Default)]
@@ -41,6 +54,8 @@ struct Pack {
     live_blocks: u32,
     /// Whether it is within its store's minimum term, in which a rewrite would save nothing.
     young: bool,
+    /// When its garbage will have cost as much as a rewrite.
+    due: f64,
     blocks: SmallVec<[u32; 4]>,
 }
 
@@ -52,6 +67,9 @@ pub(crate) struct PackedCache {
     free: Vec<u32>,
     /// Packs that may be due for a rewrite.
     sparse: Vec<u32>,
+    thrifty: bool,
+    /// Packs by the bits of their due times, which sort like those.
+    due: BinaryHeap<Reverse<(u64, u32)>>,
     /// The young packs, oldest first, with their times; and the sums of their bytes, and of bytes × time.
     young: VecDeque<(u32, f64)>,
     young_sums: (f64, f64),
@@ -60,13 +78,15 @@ pub(crate) struct PackedCache {
 }
 
 impl PackedCache {
-    pub(crate) fn new(store: &Tariff) -> Self {
+    pub(crate) fn new(store: &Tariff, thrifty: bool) -> Self {
         Self {
             store: store.clone(),
             entries: Queues::new(CLASSES),
             packs: vec![Pack::default()],
             free: Vec::new(),
             sparse: Vec::new(),
+            thrifty,
+            due: BinaryHeap::new(),
             young: VecDeque::new(),
             young_sums: (0.0, 0.0),
             live_bytes: 0,
@@ -77,7 +97,7 @@ impl PackedCache {
     /// When the block's fetch ends or ended, if it is cached.
     #[inline]
     pub(crate) fn ready(&mut self, block: u32) -> Option<f64> {
-        Some(*self.entries.value(block)).filter(|entry| entry.cached).map(|entry| entry.ready)
+        Some(*self.entries.value(block)).filter(|entry| entry.state != State::Absent).map(|entry| entry.ready)
     }
 
     /// Notes a hit on a cached block.
@@ -86,25 +106,39 @@ impl PackedCache {
         let entry = self.entries.value(block);
         entry.last = now;
         let before = std::mem::replace(&mut entry.class, class);
-        self.entries.remove(before.into(), block);
+        if std::mem::replace(&mut entry.state, State::Live) == State::Live {
+            self.entries.remove(before.into(), block);
+        } else {
+            let pack = &mut self.packs[entry.pack as usize];
+            (pack.live_bytes, pack.live_blocks, pack.due) =
+                (pack.live_bytes + entry.size, pack.live_blocks + 1, f64::INFINITY);
+            self.live_bytes += entry.size;
+            let id = entry.pack;
+            self.schedule(id, now);
+        }
         self.entries.push(class.into(), block);
     }
 
     /// Adds a block that is not cached, and whose fetch takes from `now` until `ready`.
     pub(crate) fn admit(&mut self, block: u32, size: u64, class: u8, (now, ready): (f64, f64), ledger: &mut Ledger) {
-        *self.entries.value(block) = Entry { last: now, ready, size, pack: OPEN, class, cached: true };
+        *self.entries.value(block) = Entry { last: now, ready, size, pack: OPEN, class, state: State::Live };
         self.entries.push(class.into(), block);
         self.live_bytes += size;
         self.pack(block, now, ledger);
     }
 
-    /// Evicts or invalidates the block, if it is cached.
+    /// Ends the block's version.
     #[inline]
-    pub(crate) fn remove(&mut self, block: u32, now: f64, ledger: &mut Ledger) {
-        let entry = self.entries.value(block);
-        if !std::mem::take(&mut entry.cached) {
-            return;
+    pub(crate) fn invalidate(&mut self, block: u32, now: f64, ledger: &mut Ledger) {
+        if self.entries.value(block).state == State::Live {
+            self.evict(block, now, ledger);
         }
+        self.entries.value(block).state = State::Absent;
+    }
+
+    fn evict(&mut self, block: u32, now: f64, ledger: &mut Ledger) {
+        let entry = self.entries.value(block);
+        entry.state = if self.thrifty && entry.pack != OPEN { State::Garbage } else { State::Absent };
         let Entry { size, pack: id, class, .. } = *entry;
         self.entries.remove(class.into(), block);
         self.live_bytes -= size;
@@ -119,9 +153,24 @@ impl PackedCache {
         pack.live_bytes -= size;
         pack.live_blocks -= 1;
         if pack.live_blocks == 0 {
-            self.delete(id, now, ledger);
-        } else if pack.is_sparse() && !was_sparse {
-            self.sparse.push(id);
+            return self.delete(id, now, ledger);
+        }
+        self.sparse.extend((pack.is_sparse() && !was_sparse).then_some(id));
+        self.schedule(id, now);
+    }
+
+    /// Brings a pack's due time forward, to suit its garbage.
+    fn schedule(&mut self, id: u32, now: f64) {
+        let (pack, store) = (&mut self.packs[id as usize], &self.store);
+        let live = Bytes(pack.live_bytes as f64);
+        let rewrite = store.read.cost(1.0, live).0 + store.write.cost(1.0, live).0;
+        let due = now.max(pack.since + store.min_term) + rewrite / (store.rent * (pack.bytes - pack.live_bytes) as f64);
+        if self.thrifty && due < pack.due {
+            pack.due = due;
+            self.due.push(Reverse((due.to_bits(), id)));
+        }
+        if self.due.len() > 4 * self.packs.len() + 1024 {
+            self.due.retain(|&Reverse((due, id))| self.packs[id as usize].due.to_bits() == due);
         }
     }
 
@@ -130,7 +179,7 @@ impl PackedCache {
         for class in 0..CLASSES {
             let cutoff = now - decision.ttl(class as u8).0;
             while let Some((block, _)) = self.entries.oldest(class).filter(|(_, entry)| entry.last <= cutoff) {
-                self.remove(block, now, ledger);
+                self.evict(block, now, ledger);
                 evicted(block);
             }
         }
@@ -139,7 +188,7 @@ impl PackedCache {
             let spent = |entry: &Entry| (now - entry.last) / decision.ttl(entry.class).0.min(1e12);
             let oldest = (0..CLASSES).filter_map(|class| self.entries.oldest(class));
             let Some((block, _)) = oldest.max_by(|a, b| spent(a.1).total_cmp(&spent(b.1))) else { break };
-            self.remove(block, now, ledger);
+            self.evict(block, now, ledger);
             evicted(block);
         }
         while let Some(&(id, since)) = self.young.front().filter(|(_, since)| since + self.store.min_term <= now) {
@@ -149,8 +198,13 @@ impl PackedCache {
                 self.sparse.push(id);
             }
         }
+        while let Some(&Reverse((_, id))) = self.due.peek().filter(|first| f64::from_bits(first.0.0) <= now) {
+            self.due.pop();
+            self.sparse.push(id);
+        }
         while let Some(id) = self.sparse.pop() {
-            if self.packs[id as usize].is_sparse() && !self.packs[id as usize].young {
+            let pack = &self.packs[id as usize];
+            if pack.live_blocks > 0 && !pack.young && (pack.is_sparse() || pack.due <= now) {
                 self.unpack(id, now, ledger).into_iter().for_each(|block| self.pack(block, now, ledger));
             }
         }
@@ -159,7 +213,10 @@ impl PackedCache {
     /// The first time at which a sweep under `decision` will find something to do, if there is no traffic.
     pub(crate) fn next_expiry(&self, decision: &Decision) -> f64 {
         let oldest = (0..CLASSES).filter_map(|class| self.entries.oldest(class));
-        oldest.map(|(_, entry)| entry.last + decision.ttl(entry.class).0).fold(f64::INFINITY, f64::min)
+        oldest
+            .map(|(_, entry)| entry.last + decision.ttl(entry.class).0)
+            .chain(self.due.peek().map(|first| f64::from_bits(first.0.0)))
+            .fold(f64::INFINITY, f64::min)
     }
 
     /// Rewrites every pack into `store`.
@@ -239,14 +296,22 @@ impl PackedCache {
             self.young.push_back((id, now));
             self.young_sums = (self.young_sums.0 + pack.bytes as f64, self.young_sums.1 + pack.bytes as f64 * now);
         }
-        self.packs[id as usize] =
-            Pack { since: now, live_bytes: pack.bytes, live_blocks: pack.blocks.len() as u32, young, ..pack };
+        self.packs[id as usize] = Pack {
+            since: now,
+            live_bytes: pack.bytes,
+            live_blocks: pack.blocks.len() as u32,
+            young,
+            due: f64::INFINITY,
+            ..pack
+        };
     }
 
     /// Reads a pack's live blocks, and deletes it.
     fn unpack(&mut self, id: u32, now: f64, ledger: &mut Ledger) -> SmallVec<[u32; 4]> {
-        let mut blocks = std::mem::take(&mut self.packs[id as usize].blocks);
-        blocks.retain(|block| matches!(*self.entries.value(*block), Entry { cached: true, pack, .. } if pack == id));
+        let mut blocks = self.packs[id as usize].blocks.clone();
+        blocks.retain(
+            |block| matches!(*self.entries.value(*block), Entry { state: State::Live, pack, .. } if pack == id),
+        );
         ledger.read_cache(&self.store, self.packs[id as usize].live_bytes);
         self.delete(id, now, ledger);
         blocks
@@ -255,6 +320,12 @@ impl PackedCache {
     fn delete(&mut self, id: u32, now: f64, ledger: &mut Ledger) {
         self.end_term(id);
         let pack = std::mem::take(&mut self.packs[id as usize]);
+        for &block in &pack.blocks {
+            let entry = self.entries.value(block);
+            if entry.state == State::Garbage && entry.pack == id {
+                entry.state = State::Absent;
+            }
+        }
         ledger.held(&self.store, pack.bytes, now - pack.since);
         self.stored_bytes -= pack.bytes;
         self.free.push(id);

@@ -17,6 +17,8 @@ pub enum EventKind {
         bytes: u64,
         /// How many blocks the request spans.
         span: u32,
+        /// Whether the request is for as many bytes as a full block has, or more.
+        bulk: bool,
         /// Whether the cache holds it.
         hit: bool,
     },

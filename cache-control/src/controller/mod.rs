@@ -57,7 +57,8 @@ impl Controller {
             started: now.0,
             decided: now.0,
             now: now.0,
-            busy_since: None,
+            due: now.0 + IDLE_WINDOW.max(settings.window.0),
+            busy: false,
             sample: Sample::new(settings.mode == Mode::Ttl),
             auto,
             mover: Mover::default(),
@@ -71,7 +72,10 @@ impl Controller {
     pub fn observe(&mut self, event: &Event) -> Advice {
         let learned = &mut self.learned;
         let event = Event { time: Seconds(learned.advance(event.time)), ..*event };
-        learned.busy_since.get_or_insert(event.time.0);
+        if !learned.busy {
+            (learned.busy, learned.due) =
+                (true, learned.due.min(learned.window_end(learned.now, self.settings.window.0)));
+        }
         if learned.auto.is_none() || self.settings.latency_goal.is_some() {
             learned.sample.observe(&event, &self.settings);
         }
@@ -86,10 +90,7 @@ impl Controller {
     /// When the next decision is due: at the end of the window, or later if nothing has happened in it.
     #[inline]
     pub fn next_decision(&self) -> Seconds {
-        let (Learned { decided, busy_since, .. }, window) = (&self.learned, self.settings.window.0);
-        let windows =
-            busy_since.map_or((IDLE_WINDOW / window).ceil(), |first| ((first - decided) / window).floor() + 1.0);
-        Seconds(decided + windows * window)
+        Seconds(self.learned.due)
     }
 
     /// Ends the window, and asks `oracle` once for the cheapest store at every point of the curve.
@@ -99,7 +100,7 @@ impl Controller {
         let (settings, learned) = (&self.settings, &mut self.learned);
         let now = learned.advance(now);
         let seconds = now - std::mem::replace(&mut learned.decided, now);
-        learned.busy_since = None;
+        (learned.busy, learned.due) = (false, learned.window_end(now + IDLE_WINDOW, settings.window.0));
         learned.sample.close_window(now, seconds, settings.decay_in(seconds));
         learned.auto.iter_mut().for_each(|auto| auto.close_window(now, seconds));
         let latencies = learned.sample.take_latency_curve();

@@ -23,14 +23,21 @@ pub(super) struct Learned {
     pub(super) started: f64,
     pub(super) decided: f64,
     pub(super) now: f64,
-    /// The time of the first event since the last decision.
-    pub(super) busy_since: Option<f64>,
+    pub(super) due: f64,
+    /// Whether there has been an event since the last decision.
+    pub(super) busy: bool,
     pub(super) sample: Sample,
     pub(super) auto: Option<Auto>,
     pub(super) mover: Mover,
 }
 
 impl Learned {
+    /// The end of the window that `time` lies in.
+    pub(super) fn window_end(&self, time: f64, window: f64) -> f64 {
+        let end = self.started + (((time - self.started) / window).floor() + 1.0) * window;
+        if end > time { end } else { end + window }
+    }
+
     /// The time, which never goes back.
     #[inline]
     pub(super) fn advance(&mut self, time: Seconds) -> f64 {

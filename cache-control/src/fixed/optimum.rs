@@ -132,15 +132,6 @@ fn solve(gaps: &[Gap], rooms: &[i64]) -> Vec<i64> {
         let edges: Vec<usize> = [0].into_iter().chain(limits.iter().copied()).chain([rooms.len()]).collect();
         let fullest = edges.windows(2).filter_map(|edge| (edge[0]..edge[1]).min_by_key(|&at| room[at]));
         let overfull: Vec<usize> = fullest.filter(|&at| room[at] < 0).collect();
-        if std::env::var_os("DBG").is_some() {
-            eprintln!(
-                "len {length:.0} limits {} spans {} over {} {:?}",
-                limits.len(),
-                spans.len(),
-                overfull.len(),
-                std::time::SystemTime::now()
-            );
-        }
         if overfull.is_empty() {
             return kept;
         }

@@ -4,12 +4,19 @@
 //! their value. Across each limit a free arc carries the unused room, and a dear one carries any excess back. So any
 //! guess at the kept bytes is a feasible flow, with the line itself as its spanning tree.
 
+use rand::SeedableRng;
+use rand::seq::SliceRandom;
+use rand_chacha::ChaCha8Rng;
+
 const NONE: u32 = u32::MAX;
 const UNBOUNDED: i64 = i64::MAX / 2;
 /// The least number of nodes by which the sweep advances.
 const MIN_STRIDE: usize = 16;
 /// The strides behind the newest one whose arcs may still enter the tree.
 const LOOK_BACK: usize = 2;
+
+/// The arcs that are compared for each pivot.
+const CHOICES: usize = 32;
 
 /// An interval that crosses the limits from `from` up to `to`.
 #[derive(Clone, Copy)]
@@ -59,6 +66,7 @@ struct Simplex {
 pub(super) fn pack(spans: &[Span], room: &[i64], stride: usize) -> Vec<i64> {
     let penalty = 2 * spans.iter().map(|span| span.value).max().unwrap_or(1);
     let root = Node { parent: NONE, arc: NONE, depth: 0, child: NONE, before: NONE, after: NONE };
+    let rng = &mut ChaCha8Rng::seed_from_u64(0);
     let arcs = Vec::with_capacity(spans.len() + 2 * room.len());
     let mut simplex = Simplex { arcs, nodes: vec![root], potentials: vec![0] };
     let (mut waiting, mut strides, mut of_span) = (spans.iter().peekable(), vec![0], Vec::with_capacity(spans.len()));
@@ -74,11 +82,11 @@ pub(super) fn pack(spans: &[Span], room: &[i64], stride: usize) -> Vec<i64> {
             simplex.arcs.push(Arc { cost: -span.value, capacity: span.size, flow, tail: span.from, head: node, way });
         }
         if (node as usize).is_multiple_of(stride.max(MIN_STRIDE)) {
-            simplex.settle(strides[strides.len().saturating_sub(LOOK_BACK + 1)]);
+            simplex.settle(strides[strides.len().saturating_sub(LOOK_BACK + 1)], rng);
             strides.push(simplex.arcs.len());
         }
     }
-    simplex.settle(0);
+    simplex.settle(0, rng);
     of_span.iter().map(|&arc| simplex.arcs[arc as usize].flow).collect()
 }
 
@@ -105,18 +113,20 @@ impl Simplex {
     }
 
     /// Pivots until no arc from `first` on has anything to gain.
-    fn settle(&mut self, first: usize) {
+    fn settle(&mut self, first: usize, rng: &mut ChaCha8Rng) {
         let mut candidates = Vec::new();
         loop {
             candidates.extend((first..self.arcs.len()).filter(|&arc| self.gain(arc) > 0));
             if candidates.is_empty() {
                 return;
             }
+            // The best of a few at random is a far better pivot than the best of many neighbours.
+            candidates.shuffle(rng);
             while !candidates.is_empty() {
-                let (block, mut kept) = (candidates.len().isqrt().max(16), 0);
-                for start in (0..candidates.len()).step_by(block) {
+                let mut kept = 0;
+                for start in (0..candidates.len()).step_by(CHOICES) {
                     let mut best = (0, 0);
-                    for at in start..candidates.len().min(start + block) {
+                    for at in start..candidates.len().min(start + CHOICES) {
                         let (gain, arc) = (self.gain(candidates[at]), candidates[at]);
                         candidates[kept] = arc;
                         kept += usize::from(gain > 0);

@@ -68,10 +68,9 @@ impl Auto {
         let before = if let Entry::Occupied(slot) = &slot { Some(*slot.get()) } else { None };
         let is_read = matches!(event.kind, EventKind::Read { .. });
         let reread = before.filter(|past| is_read && past.size == size);
-        let past = if is_read {
-            Past::read(reread, now, size, access.bytes as u64, self.memory)
-        } else {
-            Past::written(now, size)
+        let past = match event.kind {
+            EventKind::Read { bytes, bulk, .. } => Past::read(reread, now, size, (bytes, bulk), self.memory),
+            _ => Past::written(now, size),
         };
         if let Some(before) = before {
             let class = self.classes[usize::from(before.class)].get_or_insert_default();
@@ -147,7 +146,11 @@ impl Auto {
     }
 
     pub(super) fn ttls(&self) -> Vec<f64> {
-        self.plan.reach.iter().map(|&bins| if bins == BINS { f64::INFINITY } else { EDGES[bins] }).collect()
+        self.plan
+            .classes
+            .iter()
+            .map(|class| if class.reach == BINS { f64::INFINITY } else { EDGES[class.reach] })
+            .collect()
     }
 
     /// Whether the typical block of any class is admitted.
@@ -162,8 +165,7 @@ impl Auto {
     /// A forecast for each class that has been seen, and one for the rest.
     fn forecasts(classes: &[Option<Class>]) -> (Vec<Option<Forecast>>, Forecast) {
         let all = classes.iter().flatten().fold(Tally::default(), |sum, class| sum + class.arrivals);
-        let block_of = |blocks: Tally| share(blocks.size, blocks.blocks).max(1.0);
-        let pooled = outlook::pooled(classes.iter().flatten().map(|class| &class.ages.bins[..]), block_of(all));
+        let pooled = outlook::pooled(classes.iter().flatten().map(|class| &class.ages.bins[..]), all);
         let forecast = |bins: &[AgeBin], arrivals: Tally, next: [f64; LEVELS]| {
             // Until a class has been read, its next read is taken to be like the access that it came by.
             let like = Tally {
@@ -172,7 +174,7 @@ impl Auto {
             };
             let reads = bins.iter().fold(like * share(1.0, like.blocks), |sum, bin| sum + bin.reads);
             let left: f64 = next.iter().sum();
-            let passages = outlook::passages(bins, &pooled, block_of(arrivals));
+            let passages = outlook::passages(bins, &pooled, arrivals);
             Forecast { passages, arrivals, reads, next: next.map(|bytes| share(bytes, left)) }
         };
         let of_class = |class: &Class| forecast(&class.ages.bins, class.arrivals, class.next);
@@ -195,8 +197,8 @@ impl Auto {
             reads += read;
             if plan.admits(at, class.arrivals) {
                 (entering, entering_reads) = (entering + class.arrivals, entering_reads + read);
-                reach = reach.max(plan.reach[at]);
-                for (sum, bin) in bins.iter_mut().zip(&class.ages.bins[..plan.reach[at]]) {
+                reach = reach.max(plan.classes[at].reach);
+                for (sum, bin) in bins.iter_mut().zip(&class.ages.bins[..plan.classes[at].reach]) {
                     *sum = (sum.0 + bin.reads, sum.1 + bin.exposure.max(0.0));
                 }
             }

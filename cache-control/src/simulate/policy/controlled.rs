@@ -30,7 +30,7 @@ pub(super) struct Controlled {
 #[inline]
 pub(super) fn event(step: &Step, hit: bool) -> Option<Event> {
     let kind = match step.kind {
-        Kind::Read => EventKind::Read { bytes: step.bytes, span: step.span, hit },
+        Kind::Read => EventKind::Read { bytes: step.bytes, span: step.span, bulk: step.bulk, hit },
         Kind::Write => EventKind::Write,
         Kind::Drop => EventKind::Invalidate,
         _ => return None,
@@ -42,7 +42,7 @@ impl Controlled {
     pub(super) fn new(site: &Site, mode: Mode, settings: &Settings, memory_rent: f64) -> Result<Self> {
         let controller = Controller::new(site, &Settings { mode, ..settings.clone() }, Seconds(0.0))?;
         Ok(Self {
-            cache: PackedCache::new(&site.tariff(controller.decision().store)),
+            cache: PackedCache::new(&site.tariff(controller.decision().store), mode == Mode::Auto),
             controller,
             memory: settings.latency_goal.map(|_| Memory::new(memory_rent)),
             window: settings.window.0,
@@ -114,7 +114,7 @@ impl Local for Controlled {
         let mut memory = self.memory.as_mut().map(|memory| memory.at(now, ledger));
         if step.kind == Kind::Drop {
             memory.into_iter().for_each(|lru| lru.remove(block));
-            return self.cache.remove(block, now, ledger);
+            return self.cache.invalidate(block, now, ledger);
         }
         let in_memory =
             (cached.is_some() || advice.admit) && memory.as_mut().is_some_and(|lru| lru.access(block, step.size));
