@@ -7,11 +7,13 @@ SKYPLUMB := $(TARGET)/release/skyplumb
 VENV := $(TARGET)/venv/bin
 # The folder of SkyPIE's price tables, which the benchmarks need.
 TABLES ?= ../shared/data/skypie-2023
+# The folder of real traces, which the benchmarks of caches need.
+TRACES ?= ../shared/data/traces
 # Settings that pin OpenBLAS to old kernels would slow numpy, and flatter us.
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/python
 
 .PHONY: demo build setup lint test test-install test-cpus test-gpu bench-tools
-.PHONY: bench-scan bench-build bench-search bench-scale bench-baselines bench-service
+.PHONY: bench-scan bench-build bench-search bench-scale bench-baselines bench-service bench-caching bench-replay
 
 demo: build
 	$(SKYPLUMB) build --regions 'aws:us-*,aws:eu-west-1,aws:ap-northeast-1' -o $(TARGET)/demo.oracle
@@ -59,3 +61,6 @@ bench-scan: bench-tools
 
 bench-build bench-search bench-scale bench-baselines bench-service: bench-%: bench-tools
 	$(BENCH) benches/$*.py $(TABLES)
+
+bench-caching bench-replay: bench-%: bench-tools
+	$(BENCH) benches/$*.py $(TRACES)

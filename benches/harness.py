@@ -45,7 +45,7 @@ def time_and_memory(*arguments: object) -> tuple[float, float]:
 
     A fresh interpreter starts it, since a child's peak begins at its parent's size.
     """
-    script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True); "
+    script = "import resource as r, subprocess as s, sys; s.run(sys.argv[1:], check=True, stdout=s.DEVNULL); "
     script += "print(r.getrusage(r.RUSAGE_CHILDREN).ru_maxrss)"
     done = run(sys.executable, "-S", "-c", script, TARGET / "release/skyplumb", *arguments)
     return done.seconds, int(done.stdout) / 2 ** (30 if sys.platform == "darwin" else 20)

@@ -15,6 +15,8 @@ const MAX_OBJECT_BYTES: u64 = 1 << 46;
 const MAX_BLOCKS: usize = 100_000_000;
 const MAX_BLOCKS_IN_REQUEST: u64 = 1 << 24;
 const MAX_TIME: f64 = 100.0 * 366.0 * Seconds::DAY.0;
+/// Few enough that their pages stay in the TLB.
+const WARMED: usize = 128;
 const UNLINKED: u32 = u32::MAX;
 
 /// The unit in which objects are fetched, cached and evicted. The default is 4 MiB.
@@ -155,6 +157,16 @@ impl Blocks {
     /// What the origin has had to keep so far, of the objects in the trace.
     pub(crate) fn byte_seconds_stored(&self) -> f64 {
         (self.stored.0 + self.stored.1 * self.traffic.duration.0).max(0.0)
+    }
+
+    /// Now and then, brings the objects of the requests from `at` on into the CPU's cache. Looked up together, they
+    /// wait for memory together.
+    #[inline]
+    pub(crate) fn warm(&self, requests: &[Request], at: usize) {
+        if at.is_multiple_of(WARMED) {
+            let objects = requests[at..].iter().take(WARMED).filter_map(|request| self.objects.get(&request.key));
+            std::hint::black_box(objects.fold(0, |sum, object| sum ^ object.size));
+        }
     }
 
     /// Gives `emit` the steps of a request from the site at position `site`.

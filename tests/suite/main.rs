@@ -1,6 +1,7 @@
 //! Tests that span crates, or go through the binary. One target, so that they link once.
 
 mod build;
+mod cache;
 mod conformance;
 mod cuda;
 mod docs;

@@ -18,6 +18,11 @@ const COHORT_WIDTH: f64 = 0.08;
 pub(super) static EDGES: LazyLock<[f64; BINS + 1]> =
     LazyLock::new(|| std::array::from_fn(|j| if j == 0 { 0.0 } else { FIRST_EDGE * GROWTH.powi(j as i32 - 1) }));
 
+#[inline]
+pub(super) fn bin_of(age: f64) -> usize {
+    EDGES[1..BINS].partition_point(|&edge| edge < age)
+}
+
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct AgeBin {
     /// The reads that came at this age.
@@ -93,7 +98,7 @@ impl Ages {
     /// Ends the wait that began at `last`.
     #[inline]
     pub(super) fn end(&mut self, last: f64, now: f64, size: u64, end: End) {
-        let (size, bin) = (size as f64, EDGES[1..BINS].partition_point(|&edge| edge < now - last));
+        let (size, bin) = (size as f64, bin_of(now - last));
         let at = self.cohorts.partition_point(|cohort| cohort.start <= last).saturating_sub(1);
         if let Some(cohort) = self.cohorts.get_mut(at) {
             cohort.blocks = cohort.blocks.saturating_sub(1);

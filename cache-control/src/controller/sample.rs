@@ -8,7 +8,7 @@ use std::sync::LazyLock;
 use foldhash::HashMap;
 use serde::{Deserialize, Serialize};
 
-use super::ages::{Ages, EDGES, End};
+use super::ages::{AgeBin, Ages, EDGES, End, bin_of};
 use super::decision::{Event, EventKind};
 use super::settings::Settings;
 use super::stack::Stack;
@@ -27,6 +27,15 @@ struct Sampled {
     ready: f64,
     size: u64,
     slot: u32,
+    reads: u32,
+}
+
+/// Some of the sample's reads.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Reads {
+    plain: Tally,
+    /// Each weighed by its block's traffic, so that a block counts by the square of that.
+    leverage: Tally,
 }
 
 /// The reads of one window: their number, their seconds with no DRAM, and what each DRAM size saves over the last.
@@ -50,8 +59,8 @@ pub(crate) struct Sample {
     blocks: HashMap<u64, Sampled>,
     stack: Stack,
     ages: Option<Ages>,
-    /// The sample's reads by the smallest capacity that they hit in, and then those that hit in none.
-    by_capacity: Vec<Tally>,
+    /// The sample's reads by the smallest capacity or TTL that they hit under, and then those that hit under none.
+    by_limit: Vec<Reads>,
     /// All reads and writes, sampled or not, and the time that they came in.
     reads: Tally,
     writes: Tally,
@@ -66,7 +75,7 @@ impl Sample {
             blocks: HashMap::default(),
             stack: Stack::default(),
             ages: with_ttls.then(Ages::default),
-            by_capacity: vec![Tally::default(); SIZES + 1],
+            by_limit: vec![Reads::default(); SIZES + 1],
             reads: Tally::default(),
             writes: Tally::default(),
             seconds: 0.0,
@@ -105,10 +114,15 @@ impl Sample {
         }
         let (distance, slot) = self.stack.lift(before.map(|old| old.slot), size);
         let mut ready = before.map_or(now, |old| old.ready);
+        let mut reads = before.map_or(0, |old| old.reads);
         if let EventKind::Read { bytes, hit, .. } = event.kind {
             let needed = distance.map_or(f64::INFINITY, |above| (above - size) as f64 * self.scale() + size as f64);
             let at = CAPACITIES.partition_point(|&capacity| capacity < needed);
-            self.by_capacity[at] += event.tally();
+            let limit = if self.ages.is_some() { before.map_or(SIZES, |old| bin_of(now - old.last)) } else { at };
+            let (sums, read) = (&mut self.by_limit[limit], event.tally());
+            sums.plain += read;
+            sums.leverage += read.zip(read, |a, b| a * b) * (2.0 * f64::from(reads) + 1.0);
+            reads = reads.saturating_add(1);
             let (model, latencies) = (&settings.latency, &mut self.latencies);
             latencies.reads += 1.0;
             latencies.seconds += match hit {
@@ -125,7 +139,7 @@ impl Sample {
                 }
             };
         }
-        self.blocks.insert(event.block, Sampled { last: now, ready, size, slot });
+        self.blocks.insert(event.block, Sampled { last: now, ready, size, slot, reads });
         while self.blocks.len() > settings.sample_blocks && self.halvings < u64::BITS - 1 {
             self.halve(now);
         }
@@ -155,7 +169,9 @@ impl Sample {
 
     fn scale_sums(&mut self, factor: f64) {
         self.ages.iter_mut().for_each(|ages| ages.decay(factor));
-        self.by_capacity.iter_mut().for_each(|tally| *tally = *tally * factor);
+        self.by_limit
+            .iter_mut()
+            .for_each(|reads| *reads = Reads { plain: reads.plain * factor, leverage: reads.leverage * factor });
     }
 
     /// Takes in a window of `seconds` that ends `now`, after which all that has been seen keeps `weight`.
@@ -176,11 +192,16 @@ impl Sample {
     /// The load under each limit, rising, up to the first that holds every block.
     pub(super) fn loads(&self) -> Vec<Load> {
         let (scale, per_second) = (self.scale(), share(1.0, self.seconds));
-        let mut missed = self.by_capacity.iter().fold(Tally::default(), |sum, &tally| sum + tally);
-        // Hits are what the misses leave of all reads: a few hot blocks skew a sample's hits, and hardly its misses.
-        let mut load = |limit, held, more_hits| {
-            missed = missed - more_hits;
-            let misses = (missed * scale).zip(self.reads, f64::min) * per_second;
+        let join = |a: Reads, b: &Reads| Reads { plain: a.plain + b.plain, leverage: a.leverage + b.leverage };
+        let sampled = self.by_limit.iter().fold(Reads::default(), join);
+        // The sample has more or less than its share of the reads, mostly through a few busy blocks. A regression
+        // estimate corrects for that, by taking the difference to miss as such blocks do.
+        let (mut missed, unexplained) = (sampled, self.reads.zip(sampled.plain, |all, sampled| all - sampled * scale));
+        let mut load = |limit, held, more_hits: Reads| {
+            missed = Reads { plain: missed.plain - more_hits.plain, leverage: missed.leverage - more_hits.leverage };
+            let estimate =
+                missed.plain * scale + missed.leverage.zip(sampled.leverage, share).zip(unexplained, |a, b| a * b);
+            let misses = estimate.zip(self.reads, |misses, all| misses.min(all).max(0.0)) * per_second;
             let admitted = misses + self.writes * per_second;
             Load {
                 limit,
@@ -193,17 +214,17 @@ impl Sample {
         };
         if let Some(ages) = &self.ages {
             let (reached, mut held) = (ages.bins.iter().rposition(|bin| bin.exposure > 0.0).map_or(0, |j| j + 1), 0.0);
-            let point = |(bin, &ttl): (&super::ages::AgeBin, &f64)| {
+            let point = |((bin, &ttl), &hits): ((&AgeBin, &f64), &Reads)| {
                 held += bin.exposure.max(0.0) * scale * per_second;
-                load(ttl, held, bin.reads)
+                load(ttl, held, hits)
             };
-            return ages.bins[..reached].iter().zip(&EDGES[1..]).map(point).collect();
+            return ages.bins[..reached].iter().zip(&EDGES[1..]).zip(&self.by_limit).map(point).collect();
         }
         let all = self.stack.bytes() as f64 * scale;
-        let deepest = self.by_capacity[..SIZES].iter().rposition(|hits| hits.blocks > 0.0).unwrap_or(0);
+        let deepest = self.by_limit[..SIZES].iter().rposition(|hits| hits.plain.blocks > 0.0).unwrap_or(0);
         let reached = CAPACITIES.partition_point(|&capacity| capacity < all).max(deepest) + 1;
-        let point = |(&capacity, &hits): (&f64, &Tally)| load(capacity, capacity.min(all), hits);
-        CAPACITIES.iter().zip(&self.by_capacity).take(reached).map(point).collect()
+        let point = |(&capacity, &hits): (&f64, &Reads)| load(capacity, capacity.min(all), hits);
+        CAPACITIES.iter().zip(&self.by_limit).take(reached).map(point).collect()
     }
 
     /// The mean latency of the window's reads by the size of the DRAM tier, from none to the largest that gains

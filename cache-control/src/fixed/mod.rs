@@ -72,6 +72,9 @@ type Step = (u32, Option<u64>);
 
 impl Cache {
     fn play(&mut self, steps: &[Step], rate: Rate, misses: &mut Misses) {
+        if let Self::Lru(lru) = self {
+            lru.warm(steps.iter().map(|&(block, _)| block));
+        }
         for &(block, size) in steps {
             let missed = match (&mut *self, size) {
                 (Self::Lru(lru), Some(size)) => !lru.access(block, size),
@@ -139,7 +142,8 @@ impl FixedSimulation {
 
     /// Replays the next requests, which must be in order of time. Other regions' reads do not reach the cache.
     pub fn push(&mut self, requests: &[Request]) -> Result<()> {
-        for request in requests {
+        for (at, request) in requests.iter().enumerate() {
+            self.blocks.warm(requests, at);
             let is_ours = request.region == self.site.region;
             self.blocks.split(request, 0, &mut |step| match step.kind {
                 Kind::Read if is_ours => {

@@ -135,7 +135,8 @@ impl<'a> Simulation<'a> {
 
     /// Replays the next requests, which must be in order of time.
     pub fn push(&mut self, requests: &[Request]) -> Result<()> {
-        for request in requests {
+        for (at, request) in requests.iter().enumerate() {
+            self.blocks.warm(requests, at);
             let Some(site) = self.positions.get(request.region.index()).copied().flatten() else {
                 return Err(Error::Input("a request comes from a region that has no site".into()));
             };
