@@ -7,6 +7,7 @@ use std::str::FromStr;
 use foldhash::HashMap;
 use skyplumb_oracle_core::{Bytes, Error, Result, Seconds};
 
+use crate::objects::{Object, Objects, State};
 use crate::request::{Op, Request};
 
 const MIN_BLOCK_BYTES: f64 = 4096.0;
@@ -121,24 +122,9 @@ pub struct Traffic {
     pub duration: Seconds,
 }
 
-#[derive(Clone, Copy)]
-struct Object {
-    size: u64,
-    first_block: u32,
-    state: State,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-enum State {
-    /// No request has shown its data yet.
-    Unseen,
-    Present,
-    Deleted,
-}
-
 pub(crate) struct Blocks {
     block_size: u64,
-    objects: HashMap<u64, Object>,
+    objects: Objects,
     /// The number of each block but an object's first, by the first's number and its own position.
     later: HashMap<(u32, u64), u32>,
     /// A ring for each object, of the blocks that its present version has used.
@@ -150,7 +136,7 @@ pub(crate) struct Blocks {
 
 impl Blocks {
     pub(crate) fn new(size: BlockSize) -> Self {
-        let (objects, later) = Default::default();
+        let (objects, later) = (Objects::new(), HashMap::default());
         Self { block_size: size.0, objects, later, rings: Vec::new(), traffic: Traffic::default(), stored: (0.0, 0.0) }
     }
 
@@ -159,13 +145,11 @@ impl Blocks {
         (self.stored.0 + self.stored.1 * self.traffic.duration.0).max(0.0)
     }
 
-    /// Now and then, brings the objects of the requests from `at` on into the CPU's cache. Looked up together, they
-    /// wait for memory together.
+    /// Now and then, brings the objects of the requests from `at` on into the CPU's cache.
     #[inline]
     pub(crate) fn warm(&self, requests: &[Request], at: usize) {
         if at.is_multiple_of(WARMED) {
-            let objects = requests[at..].iter().take(WARMED).filter_map(|request| self.objects.get(&request.key));
-            std::hint::black_box(objects.fold(0, |sum, object| sum ^ object.size));
+            self.objects.warm(requests[at..].iter().take(WARMED).map(|request| request.key));
         }
     }
 
@@ -178,15 +162,13 @@ impl Blocks {
         }
         self.traffic.duration = request.time;
         self.traffic.requests += 1;
-        let object = match self.objects.entry(key) {
-            Entry::Occupied(known) => known.into_mut(),
-            Entry::Vacant(new) => {
-                let first_block = number(&mut self.rings)?;
-                self.rings[first_block as usize] = first_block;
-                self.traffic.objects += 1;
-                new.insert(Object { size: 0, first_block, state: State::Unseen })
-            }
-        };
+        let object = self.objects.slot(key, self.traffic.objects);
+        if object.state == State::Vacant {
+            let first_block = number(&mut self.rings)?;
+            self.rings[first_block as usize] = first_block;
+            self.traffic.objects += 1;
+            *object = Object { key, size: 0, first_block, state: State::Unseen };
+        }
         let whole = Step {
             time,
             size,

@@ -32,6 +32,7 @@ mod fixed;
 mod generate;
 mod latency;
 mod lru;
+mod objects;
 mod packs;
 mod queues;
 mod request;

@@ -6,7 +6,7 @@ use skyplumb_oracle_core::{Error, Result};
 
 /// How many are located for the user.
 const SHOWN: usize = 3;
-/// A file is refused if more lines than this are malformed, and they are more than a tenth of all.
+/// A file is refused if more lines than this are malformed, and they are more than a tenth of all; or if most are.
 const ALWAYS_BORNE: u64 = 5;
 
 /// The number of lines passed over, and the earliest with their faults. With none, no line is passed over.
@@ -42,7 +42,7 @@ impl Rejects {
         let Skipped { count, first } = self.0.and_then(|skipped| skipped.into_inner().ok()).unwrap_or_default();
         let Some((_, fault)) = first.first() else { return Ok((0, Vec::new())) };
         let all = count + good;
-        if good == 0 || (count > ALWAYS_BORNE && count * 10 > all) {
+        if count > good || (count > ALWAYS_BORNE && count * 10 > all) {
             return Err(Error::Input(format!(
                 "{count} of {all} lines are malformed, which is too many to pass over; the first is {fault}"
             )));

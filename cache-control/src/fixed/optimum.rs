@@ -79,20 +79,10 @@ fn by_merit(gaps: &[Gap]) -> Vec<usize> {
     order.into_iter().map(|(_, at)| at).collect()
 }
 
-/// Keeps the best gaps that fit on average. Also returns a typical length of those, by room and time.
-fn guess(gaps: &[Gap], rooms: &[i64]) -> (Vec<i64>, f64) {
-    let (mut kept, all): (_, f64) = (vec![0; gaps.len()], rooms.iter().map(|&room| room as f64).sum());
-    let (mut used, mut lengths) = (0.0, 0.0);
-    for at in by_merit(gaps) {
-        let length = (gaps[at].end - gaps[at].start) as f64;
-        if used + gaps[at].size as f64 * length > all {
-            break;
-        }
-        kept[at] = gaps[at].size;
-        used += gaps[at].size as f64 * length;
-        lengths += gaps[at].size as f64 * length * length;
-    }
-    (kept, (lengths / used.max(1.0)).max(1.0))
+/// The mean length of the gaps that are kept, weighed by their room and time.
+fn typical_length(gaps: &[Gap], kept: &[i64]) -> f64 {
+    let sum = |power| gaps.iter().zip(kept).map(|(gap, &kept)| kept as f64 * ((gap.end - gap.start) as f64).powi(power)).sum::<f64>();
+    (sum(2) / sum(1).max(1.0)).max(1.0)
 }
 
 /// How much of each gap the optimal flow keeps.
@@ -101,8 +91,11 @@ fn solve(gaps: &[Gap], rooms: &[i64]) -> Vec<i64> {
     let scale = 2f64.powi(VALUE_BITS) / gaps.iter().map(per_byte).fold(1e-200, f64::max);
     // Of equal values the shorter gap wins, so that one round's answer stays near the last one's.
     let value = |gap: &Gap| (per_byte(gap) * scale) as i128 + (rooms.len() - (gap.end - gap.start)) as i128;
-    let (mut kept, length) = guess(gaps, rooms);
-    let spacing = (length.powf(2.0 / 3.0) as usize).max(1);
+    let mut kept = vec![0; gaps.len()];
+    round(gaps, rooms, &mut kept);
+    // The load wanders like a random walk that prices pull back, so its peaks bind about this far apart.
+    let length = typical_length(gaps, &kept);
+    let spacing = length.powf(2.0 / 3.0) as usize;
     let mut limits: Vec<usize> = Vec::new();
     let mut room = left(gaps, &kept, rooms);
     limits.extend(

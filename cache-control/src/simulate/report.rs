@@ -74,13 +74,15 @@ impl Report {
         Usd(outcome.bill.total().0 + if outcome.policy.keeps_origin() { self.origin_storage.0 } else { 0.0 })
     }
 
-    /// The cheapest policy that needs no knowledge of the future, unless reading remotely is as cheap.
-    /// [`Policy::Auto`] is preferred if it gives up at most 2% of the saving, since it needs no tuning.
+    /// The cheapest policy that keeps the origin and needs no knowledge of the future, unless reading remotely is as
+    /// cheap. [`Policy::Auto`] is preferred if it gives up at most 2% of the saving, since it needs no tuning.
     pub fn recommended(&self) -> Option<&Outcome> {
-        let remote = self.remote.0 + self.origin_storage.0;
-        let saving = |outcome: &Outcome| remote - self.with_origin(outcome).0;
+        let saving = |outcome: &Outcome| self.remote.0 - outcome.bill.total().0;
         let merit = |outcome: &Outcome| saving(outcome) * if outcome.policy == Policy::Auto { 1.02 } else { 1.0 };
-        let online = self.outcomes.iter().filter(|outcome| outcome.policy != Policy::Clairvoyant);
-        online.filter(|outcome| saving(outcome) > 1e-9 * remote).max_by(|a, b| merit(a).total_cmp(&merit(b)))
+        let online = self
+            .outcomes
+            .iter()
+            .filter(|outcome| outcome.policy != Policy::Clairvoyant && outcome.policy.keeps_origin());
+        online.filter(|outcome| saving(outcome) > 1e-9 * self.remote.0).max_by(|a, b| merit(a).total_cmp(&merit(b)))
     }
 }

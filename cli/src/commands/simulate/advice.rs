@@ -31,17 +31,16 @@ pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> V
     let (traffic, remote, floor) = (&report.traffic, report.remote.0, report.floor.0);
     let mut lines = match report.recommended() {
         Some(best) => {
-            let saving = remote + report.origin_storage.0 - report.with_origin(best).0;
-            let before = remote + if best.policy.keeps_origin() { 0.0 } else { report.origin_storage.0 };
+            let saving = remote - best.bill.total().0;
             let monthly = ratio(saving * Seconds::MONTH.0, traffic.duration.0).filter(|_| traffic.duration.0 >= 3600.0);
             let monthly = monthly.map(|usd| format!(", or {} a month at this pace", money(usd))).unwrap_or_default();
-            let distance = ratio(best.bill.total().0, floor).filter(|_| best.policy.keeps_origin());
+            let distance = ratio(best.bill.total().0, floor);
             vec![
                 format!("Recommendation: {}.", action(setting, best, name)),
                 format!(
                     "On this trace that saves {} ({:.0}%) against reading remotely{monthly}.{}",
                     money(saving),
-                    100.0 * saving / before,
+                    100.0 * saving / remote,
                     distance
                         .map(|times| format!(" It costs {times:.2} times the floor, which takes knowing the future."))
                         .unwrap_or_default()
@@ -56,12 +55,22 @@ pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> V
             vec![
                 format!("Recommendation: {first}."),
                 format!(
-                    "No policy that was tried costs less than reading remotely, at {}. Knowing the future would save {possible:.0}%.",
+                    "No cache that was tried costs less than reading remotely, at {}. Knowing the future would save {possible:.0}%.",
                     money(remote)
                 ),
             ]
         }
     };
+    let fixed = report.recommended().map_or(remote, |best| best.bill.total().0) + report.origin_storage.0;
+    let free = report
+        .outcomes
+        .iter()
+        .filter(|outcome| !outcome.policy.keeps_origin())
+        .map(|outcome| (fixed - outcome.bill.total().0, outcome.policy));
+    if let Some((saving, policy)) = free.filter(|(saving, _)| *saving > 1e-3 * fixed).max_by(|a, b| a.0.total_cmp(&b.0))
+    {
+        lines.push(format!("If the data may leave the origin, {policy} saves {} more.", money(saving)));
+    }
     let break_even = setting.sites.iter().map(Site::break_even).fold(Seconds(0.0), |a, b| if b > a { b } else { a });
     if traffic.duration < break_even && break_even.0.is_finite() {
         lines.push(format!(
@@ -96,7 +105,6 @@ fn action(setting: &Setting<'_>, best: &Outcome, name: &str) -> String {
             format!("cache in {bases}, and evict what goes unused for {} ({name})", setting.sites[0].break_even())
         }
         Policy::DramOnly => format!("cache in memory alone, sized as by {name}"),
-        _ if !best.policy.keeps_origin() => format!("let objects leave the origin, and place them as {name} does"),
         _ if best.histories.is_empty() => format!("cache in {bases}, with the policy {name}"),
         _ => format!("cache in {}, with the policy {name}", caches.collect::<Vec<_>>().join(" and ")),
     }

@@ -94,9 +94,7 @@ fn findings(setting: &Setting<'_>, report: &Report, names: &[String], options: &
     };
     let recommended = best.map_or("remote", name_of).to_owned();
     let mut figures = vec![(money(report.remote.0), "with no cache".to_owned())];
-    figures.extend(
-        best.map(|best| (money(report.with_origin(best).0 - report.origin_storage.0), format!("with {recommended}"))),
-    );
+    figures.extend(best.map(|best| (money(best.bill.total().0), format!("with {recommended}"))));
     figures.push((money(report.floor.0), "the floor, with knowledge of the future".into()));
     let controlled = best.into_iter().chain(report.outcomes.iter().rev()).find(|outcome| !outcome.histories.is_empty());
     Ok(Findings {

@@ -73,7 +73,7 @@ fn cost_curve(history: &History, shade: &dyn Fn(StoreId) -> usize) -> Markup {
     let smallest = shown.iter().map(|point| point.held.0).fold(largest, f64::min);
     let dearest = shown.iter().map(|point| point.monthly.0).fold(uncached.monthly.0, f64::max);
     let x = Axis::logarithmic(smallest, largest, 2.0, |bytes| Bytes(bytes).to_string());
-    let mut plot = Plot::new(x, Axis::linear(dearest, 1.0, money));
+    let mut plot = Plot::new(x, Axis::linear(1.1 * dearest, 1.0, money));
     plot.level(uncached.monthly.0);
     for (point, marked) in shown.into_iter().map(|point| (point, false)).chain([(cheapest, true)]) {
         let tip = format!("{}: {} a month", point.held, money(point.monthly.0));
@@ -93,7 +93,7 @@ fn over_time(history: &History, shade: &dyn Fn(StoreId) -> usize) -> Markup {
     );
     let time_unit = [Seconds::DAY.0, 3600.0, 60.0].into_iter().find(|unit| end >= 3.0 * unit).unwrap_or(1.0);
     let x = Axis::linear(end, time_unit, |time| if time > 0.0 { Seconds(time).to_string() } else { "0".into() });
-    let y = Axis::linear(peak, 1024f64.powf(peak.log(1024.0).floor()), |bytes| Bytes(bytes).to_string());
+    let y = Axis::linear(1.1 * peak, 1024f64.powf(peak.log(1024.0).floor()), |bytes| Bytes(bytes).to_string());
     let (mut plot, mut last) = (Plot::new(x, y), (0.0, 0.0));
     for stay in moments.chunk_by(|a, b| a.store == b.store) {
         let points: Vec<_> =

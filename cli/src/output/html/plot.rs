@@ -14,15 +14,15 @@ pub(crate) struct Axis {
 }
 
 impl Axis {
-    /// From zero to at least `high`, with ticks at round multiples of `unit`.
+    /// From zero to `high`, with ticks at round multiples of `unit`.
     pub(crate) fn linear(high: f64, unit: f64, label: impl Fn(f64) -> String) -> Self {
         let high = if high > 0.0 { high } else { unit };
         let least = high / unit / (MAX_TICKS - 1) as f64;
         let decade = 10f64.powf(least.log10().floor());
         let step = unit * decade * [1.0, 2.0, 5.0].into_iter().find(|times| times * decade >= least).unwrap_or(10.0);
         let ticks: Vec<_> =
-            (0..=(high / step).ceil() as usize).map(|at| at as f64 * step).map(|tick| (tick, label(tick))).collect();
-        Self { low: 0.0, high: ticks.last().map_or(high, |tick| tick.0), logarithmic: false, ticks }
+            (0..=(high / step).floor() as usize).map(|at| at as f64 * step).map(|tick| (tick, label(tick))).collect();
+        Self { low: 0.0, high, logarithmic: false, ticks }
     }
 
     /// Between the powers of `base` around `low` and `high`, which are positive.
