@@ -14,7 +14,7 @@ const MIN_BLOCK_BYTES: f64 = 4096.0;
 const MAX_OBJECT_BYTES: u64 = 1 << 46;
 /// Each takes tens of bytes in every policy.
 const MAX_BLOCKS: usize = 100_000_000;
-const MAX_BLOCKS_IN_REQUEST: u64 = 1 << 24;
+const MAX_BLOCKS_IN_REQUEST: u64 = 1 << 22;
 const MAX_TIME: f64 = 100.0 * 366.0 * Seconds::DAY.0;
 /// Few enough that their pages stay in the TLB.
 const WARMED: usize = 128;

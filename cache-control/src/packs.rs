@@ -183,14 +183,7 @@ impl PackedCache {
                 evicted(block);
             }
         }
-        while decision.capacity.is_some_and(|capacity| self.live_bytes as f64 > capacity.0) {
-            // The block that has used up the most of its TTL; or with no TTLs, the least recently used.
-            let spent = |entry: &Entry| (now - entry.last) / decision.ttl(entry.class).0.min(1e12);
-            let oldest = (0..CLASSES).filter_map(|class| self.entries.oldest(class));
-            let Some((block, _)) = oldest.max_by(|a, b| spent(a.1).total_cmp(&spent(b.1))) else { break };
-            self.evict(block, now, ledger);
-            evicted(block);
-        }
+        decision.capacity.into_iter().for_each(|capacity| self.shrink(capacity, decision, now, ledger, &mut evicted));
         while let Some(&(id, since)) = self.young.front().filter(|(_, since)| since + self.store.min_term <= now) {
             self.young.pop_front();
             if self.packs[id as usize].since == since {
@@ -207,6 +200,25 @@ impl PackedCache {
             if pack.live_blocks > 0 && !pack.young && (pack.is_sparse() || pack.due <= now) {
                 self.unpack(id, now, ledger).into_iter().for_each(|block| self.pack(block, now, ledger));
             }
+        }
+    }
+
+    /// Evicts until the live blocks fit in `capacity`.
+    pub(crate) fn shrink(
+        &mut self,
+        capacity: Bytes,
+        decision: &Decision,
+        now: f64,
+        ledger: &mut Ledger,
+        mut evicted: impl FnMut(u32),
+    ) {
+        while self.live_bytes as f64 > capacity.0 {
+            // The block that has used up the most of its TTL; or with no TTLs, the least recently used.
+            let spent = |entry: &Entry| (now - entry.last) / decision.ttl(entry.class).0.min(1e12);
+            let oldest = (0..CLASSES).filter_map(|class| self.entries.oldest(class));
+            let Some((block, _)) = oldest.max_by(|a, b| spent(a.1).total_cmp(&spent(b.1))) else { break };
+            self.evict(block, now, ledger);
+            evicted(block);
         }
     }
 

@@ -11,6 +11,9 @@ use super::tally::{Tally, share};
 use crate::packs::blocks_in_pack;
 use crate::site::{Site, Tariff};
 
+/// The share of moves that is expected to be undone.
+const REGRET: f64 = 0.1;
+
 /// What one setting of the cache would lead to. Tallies are by the second.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Load {
@@ -131,8 +134,8 @@ impl Mover {
             let packs = holdings.packs as f64;
             from.read.cost(packs, holdings.live).0 + to.write.cost(packs, holdings.live).0
         };
-        // Going into a cold store is nearly free, and coming out is not; so the way back counts too.
-        let repaid = self.forgone >= copying(from, to) + holdings.owed.0 + copying(to, from);
+        // Going into a cold store is nearly free, and coming out is not; so the risk of that counts too.
+        let repaid = self.forgone >= copying(from, to) + holdings.owed.0 + REGRET * copying(to, from);
         self.forgone = if repaid { 0.0 } else { self.forgone };
         repaid
     }

@@ -81,7 +81,9 @@ fn by_merit(gaps: &[Gap]) -> Vec<usize> {
 
 /// The mean length of the gaps that are kept, weighed by their room and time.
 fn typical_length(gaps: &[Gap], kept: &[i64]) -> f64 {
-    let sum = |power| gaps.iter().zip(kept).map(|(gap, &kept)| kept as f64 * ((gap.end - gap.start) as f64).powi(power)).sum::<f64>();
+    let sum = |power| {
+        gaps.iter().zip(kept).map(|(gap, &kept)| kept as f64 * ((gap.end - gap.start) as f64).powi(power)).sum::<f64>()
+    };
     (sum(2) / sum(1).max(1.0)).max(1.0)
 }
 

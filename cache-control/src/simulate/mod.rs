@@ -197,6 +197,8 @@ impl<'a> Simulation<'a> {
             floor,
             unavoidable,
             origin_storage,
+            is_limited: self.options.controller.max_capacity.is_some()
+                || self.options.controller.latency_goal.is_some(),
             warnings: self.oracle.warning().into_iter().collect(),
         }
     }

@@ -66,6 +66,7 @@ pub struct Report {
     pub origin_storage: Usd,
     /// What the user should know.
     pub warnings: Vec<String>,
+    pub(super) is_limited: bool,
 }
 
 impl Report {
@@ -75,14 +76,16 @@ impl Report {
     }
 
     /// The cheapest policy that keeps the origin and needs no knowledge of the future, unless reading remotely is as
-    /// cheap. [`Policy::Auto`] is preferred if it gives up at most 2% of the saving, since it needs no tuning.
+    /// cheap. [`Policy::Auto`] is preferred if it costs at most 2% more, since it needs no tuning.
+    ///
+    /// Only the controller heeds a limit on capacity or a goal for latency, so with those no other policy counts.
     pub fn recommended(&self) -> Option<&Outcome> {
-        let saving = |outcome: &Outcome| self.remote.0 - outcome.bill.total().0;
-        let merit = |outcome: &Outcome| saving(outcome) * if outcome.policy == Policy::Auto { 1.02 } else { 1.0 };
-        let online = self
-            .outcomes
-            .iter()
-            .filter(|outcome| outcome.policy != Policy::Clairvoyant && outcome.policy.keeps_origin());
-        online.filter(|outcome| saving(outcome) > 1e-9 * self.remote.0).max_by(|a, b| merit(a).total_cmp(&merit(b)))
+        let cost = |outcome: &Outcome| outcome.bill.total().0 / if outcome.policy == Policy::Auto { 1.02 } else { 1.0 };
+        let counts = |outcome: &&Outcome| {
+            let is_online = outcome.policy != Policy::Clairvoyant && outcome.policy.keeps_origin();
+            let pays = outcome.bill.total().0 < self.remote.0 * (1.0 - 1e-9);
+            is_online && pays && (!self.is_limited || !outcome.histories.is_empty())
+        };
+        self.outcomes.iter().filter(counts).min_by(|a, b| cost(a).total_cmp(&cost(b)))
     }
 }

@@ -253,6 +253,10 @@ impl Format {
         }
         let (head, _) = peek(text::decode(input, options.encoding)?).map_err(|e| source.name().unreadable(e))?;
         let any = |recognises: fn(&[u8]) -> bool| head.split(|byte| b"\r\n".contains(byte)).any(recognises);
+        // A key in our own table may look like anything.
+        if memchr::memmem::find(&head, b"size_bytes").is_some() {
+            return Ok(Self::Table);
+        }
         Ok([(Self::Ibm, ibm::recognises as fn(&[u8]) -> bool), (Self::Uber, uber::recognises)]
             .into_iter()
             .find(|&(_, recognises)| any(recognises))

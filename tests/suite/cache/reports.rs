@@ -109,3 +109,34 @@ fn bad_options_are_refused_by_name() {
         .refuses(&["the nearest is aws:us-east-1"]);
     assert_eq!(sandbox.files(), ["prices.toml", "t.csv"]);
 }
+
+#[test]
+fn a_limit_on_capacity_holds_within_a_window_and_narrows_the_recommendation() {
+    let sandbox = sandbox();
+    sandbox.write("t.csv", trace(&["0 get a 1", "0 get b 1", "0 get c 1", "0 get c 1", "0 get a 1", "0 get b 1"]));
+    let report = simulate(
+        &sandbox,
+        &format!(
+            "t.csv {ROUND} --block-size none --max-capacity 2GiB --latency-target 1ms --policy always-store,macaron"
+        ),
+    );
+    assert_eq!(
+        (figure(&report, "macaron", "egress_usd"), &report["recommendation"]["policy"]),
+        (5.0, &"macaron".into())
+    );
+    assert!(report["notes"].to_string().contains("macaron misses the latency target"));
+}
+
+#[test]
+fn auto_waits_for_a_recurring_job_and_fetches_from_other_regions() {
+    let sandbox = sandbox();
+    let weekly: Vec<_> =
+        (0..8).flat_map(|week| (0..200).map(move |key| format!("{} get k{key} 0.00390625", 7 * week))).collect();
+    sandbox.write("t.csv", trace(&weekly.iter().map(String::as_str).collect::<Vec<_>>()));
+    let report = simulate(&sandbox, &format!("t.csv {AWS} --policy auto,always-store"));
+    assert!(figure(&report, "auto", "total_usd") <= figure(&report, "always-store", "total_usd"));
+
+    sandbox.write("t.csv", trace(&["0 get a 4 - - a:near", "0 get a 4 - - a:next"]));
+    let report = simulate(&sandbox, &format!("t.csv {ROUND} --block-size none --policy auto,macaron"));
+    assert_eq!(["auto", "macaron"].map(|policy| figure(&report, policy, "egress_usd")), [4.8, 8.0]);
+}

@@ -100,8 +100,8 @@ fn the_cache_goes_to_another_region_if_that_is_cheaper() {
 fn a_move_waits_until_the_saving_has_repaid_it() {
     let world = World::round("a:near:*");
     let mut holdings = Holdings::default();
-    // There and back costs 50 × (0.22 + 0.20), and 100 is owed. Cold saves 2.50 a day.
-    (holdings.live, holdings.packs, holdings.owed) = (Bytes(50.0 * GIB as f64), 50, Usd(100.0));
+    // The move costs 50 × 0.11 and the way back 50 × 0.31, and 114 is owed. Cold saves 2.50 a day.
+    (holdings.live, holdings.packs, holdings.owed) = (Bytes(50.0 * GIB as f64), 50, Usd(114.0));
     let controller = &mut daily(&world, Mode::Capacity);
     assert_eq!(
         play(controller, 0..50, (5, 1000), &holdings, &world.oracle),

@@ -14,7 +14,7 @@ use skyplumb_oracle_core::{Seconds, StoreId};
 
 use self::class::{LEVELS, Past, WRITTEN};
 use self::plan::{Forecast, Plan, Terms};
-use super::ages::{AgeBin, Ages, BINS, EDGES, End};
+use super::ages::{Ages, BINS, EDGES, End};
 use super::decision::{Advice, Event, EventKind, Holdings};
 use super::settings::Settings;
 use super::tally::{Tally, share};
@@ -23,6 +23,8 @@ use crate::site::{Site, Tariff};
 
 /// The least and the most time in which old traffic fades to 1/e. Between them it is the break-even time.
 const MEMORY: (f64, f64) = (7.0 * Seconds::DAY.0, 365.0 * Seconds::DAY.0);
+/// A shorter pause is no silence.
+const SILENCE: f64 = 3600.0;
 /// The cost curve has a point for every so many age bins.
 const BINS_PER_POINT: usize = 4;
 /// What is assumed of blocks before any has been seen.
@@ -43,6 +45,9 @@ pub(super) struct Auto {
     classes: Vec<Option<Class>>,
     /// The time that the classes' sums were gathered in.
     seconds: f64,
+    /// The times of the first event and of the last, and whether the silence since has been the longer.
+    busy: Option<(f64, f64)>,
+    silent: bool,
     plan: Plan,
     /// The latest plan for each store that is in contention.
     #[serde(skip)]
@@ -53,9 +58,18 @@ impl Auto {
     pub(super) fn new(site: &Site, cache: &Tariff, settings: &Settings) -> Self {
         let terms = Terms { origin: &site.origin, cache, bloat: 1.0, hit_value: settings.hit_value.0 };
         let (classes, none) = (vec![None; CLASSES], std::array::from_fn::<_, CLASSES, _>(|_| None));
-        let plan = Plan::new(&none, &Self::forecasts(&classes).1, &terms);
+        let plan = Plan::new(&none, &Self::forecasts(&classes, false).1, &terms);
         let memory = site.break_even().0.clamp(MEMORY.0, MEMORY.1);
-        Self { memory, pasts: HashMap::default(), classes, seconds: 0.0, plan, drafts: Vec::new() }
+        Self {
+            memory,
+            pasts: HashMap::default(),
+            classes,
+            seconds: 0.0,
+            busy: None,
+            silent: false,
+            plan,
+            drafts: Vec::new(),
+        }
     }
 
     #[inline]
@@ -64,6 +78,7 @@ impl Auto {
         if self.pasts.len() >= settings.history_blocks {
             self.forget_oldest(now);
         }
+        self.busy.get_or_insert((now, now)).1 = now;
         let slot = self.pasts.entry(event.block);
         let before = if let Entry::Occupied(slot) = &slot { Some(*slot.get()) } else { None };
         let is_read = matches!(event.kind, EventKind::Read { .. });
@@ -104,6 +119,7 @@ impl Auto {
     }
 
     pub(super) fn close_window(&mut self, now: f64, seconds: f64) {
+        self.silent = self.busy.is_some_and(|(first, last)| now - last > (last - first).max(SILENCE));
         let weight = (-seconds / self.memory).max(-30.0).exp();
         for class in self.classes.iter_mut().flatten() {
             class.ages.close_window(now);
@@ -124,7 +140,7 @@ impl Auto {
         settings: &Settings,
     ) -> (Vec<Load>, Tally) {
         self.memory = site.break_even().0.clamp(MEMORY.0, MEMORY.1);
-        let (forecasts, default) = Self::forecasts(&self.classes);
+        let (forecasts, default) = Self::forecasts(&self.classes, self.silent);
         let mut stores = site.contenders();
         stores.extend(site.cache(current).filter(|_| stores.iter().all(|store| store.id != current)));
         let draft = |cache: &Tariff| {
@@ -163,22 +179,24 @@ impl Auto {
     }
 
     /// A forecast for each class that has been seen, and one for the rest.
-    fn forecasts(classes: &[Option<Class>]) -> (Vec<Option<Forecast>>, Forecast) {
+    fn forecasts(classes: &[Option<Class>], silent: bool) -> (Vec<Option<Forecast>>, Forecast) {
         let all = classes.iter().flatten().fold(Tally::default(), |sum, class| sum + class.arrivals);
-        let pooled = outlook::pooled(classes.iter().flatten().map(|class| &class.ages.bins[..]), all);
-        let forecast = |bins: &[AgeBin], arrivals: Tally, next: [f64; LEVELS]| {
+        let waiting = classes.iter().flatten().map(|class| class.ages.waiting()).sum();
+        let unseen_share = if silent { outlook::UNSEEN_SHARE_IN_SILENCE } else { outlook::UNSEEN_SHARE };
+        let pooled = outlook::pooled(classes.iter().flatten().map(|class| &class.ages.bins[..]), outlook::prior_weight(all, waiting), unseen_share);
+        let forecast = |ages: &Ages, arrivals: Tally, next: [f64; LEVELS]| {
             // Until a class has been read, its next read is taken to be like the access that it came by.
             let like = Tally {
                 requests: if arrivals.requests > 0.0 { arrivals.requests } else { arrivals.blocks },
                 ..arrivals
             };
-            let reads = bins.iter().fold(like * share(1.0, like.blocks), |sum, bin| sum + bin.reads);
+            let reads = ages.bins.iter().fold(like * share(1.0, like.blocks), |sum, bin| sum + bin.reads);
             let left: f64 = next.iter().sum();
-            let passages = outlook::passages(bins, &pooled, arrivals);
+            let passages = outlook::passages(&ages.bins, &pooled, outlook::prior_weight(arrivals, ages.waiting()));
             Forecast { passages, arrivals, reads, next: next.map(|bytes| share(bytes, left)) }
         };
-        let of_class = |class: &Class| forecast(&class.ages.bins, class.arrivals, class.next);
-        let default = forecast(&[AgeBin::default(); BINS], TYPICAL, [0.0; LEVELS]);
+        let of_class = |class: &Class| forecast(&class.ages, class.arrivals, class.next);
+        let default = forecast(&Ages::default(), TYPICAL, [0.0; LEVELS]);
         (
             classes
                 .iter()

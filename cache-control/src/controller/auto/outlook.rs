@@ -5,9 +5,11 @@ use super::super::tally::{Tally, share};
 
 /// At ages that no block has reached, the share that is expected to be read while the age grows e-fold.
 /// It makes everything worth holding until it is about this share of the break-even time old.
-const UNSEEN_SHARE: f64 = 0.05;
-/// A prior counts as much as this many blocks that wait through the whole bin, and this share of all recent ones.
-/// So a burst is not judged by the trickle that came before it.
+pub(super) const UNSEEN_SHARE: f64 = 0.05;
+/// The same after a burst and a longer silence, which is how a recurring job looks until its second run.
+pub(super) const UNSEEN_SHARE_IN_SILENCE: f64 = 0.7;
+/// A prior counts as much as this many blocks that wait through the whole bin, and this share of the recent ones that
+/// are waiting now. So a burst is not judged by the trickle that came before it.
 const PRIOR_WEIGHT: (f64, f64) = (2.0, 0.2);
 
 /// What happens within one bin to a block that enters it.
@@ -26,23 +28,26 @@ pub(super) struct Passage {
 }
 
 /// Hazards for all blocks together. Each bin's prior is the bin before, thinned as a power law would.
-pub(super) fn pooled<'a>(classes: impl Iterator<Item = &'a [AgeBin]>, arrivals: Tally) -> [f64; BINS] {
+pub(super) fn pooled<'a>(
+    classes: impl Iterator<Item = &'a [AgeBin]>,
+    weight: f64,
+    unseen_share: f64,
+) -> [f64; BINS] {
     let mut sums = [(0.0, 0.0); BINS];
     for bins in classes {
         sums.iter_mut().zip(bins).for_each(|(sum, bin)| *sum = (sum.0 + bin.reads.size, sum.1 + bin.exposure));
     }
-    let (mut before, weight) = (0.0f64, prior_weight(arrivals));
+    let mut before = 0.0f64;
     std::array::from_fn(|j| {
         let age = (EDGES[j] + EDGES[j + 1]) / 2.0;
-        let hazard = blend(sums[j], before.max(UNSEEN_SHARE) / age, j, weight);
+        let hazard = blend(sums[j], before.max(unseen_share) / age, j, weight);
         before = hazard * age;
         hazard
     })
 }
 
 /// The passages of one class.
-pub(super) fn passages(bins: &[AgeBin], pooled: &[f64; BINS], arrivals: Tally) -> [Passage; BINS] {
-    let weight = prior_weight(arrivals);
+pub(super) fn passages(bins: &[AgeBin], pooled: &[f64; BINS], weight: f64) -> [Passage; BINS] {
     std::array::from_fn(|j| {
         let (bin, width) = (&bins[j], EDGES[j + 1] - EDGES[j]);
         let reads = blend((bin.reads.size, bin.exposure), pooled[j], j, weight);
@@ -56,9 +61,9 @@ pub(super) fn passages(bins: &[AgeBin], pooled: &[f64; BINS], arrivals: Tally) -
     })
 }
 
-/// In bytes.
-fn prior_weight(arrivals: Tally) -> f64 {
-    PRIOR_WEIGHT.0 * share(arrivals.size, arrivals.blocks).max(1.0) + PRIOR_WEIGHT.1 * arrivals.size
+/// What a prior counts for, in bytes, against the evidence of blocks that came by `arrivals`.
+pub(super) fn prior_weight(arrivals: Tally, waiting: f64) -> f64 {
+    PRIOR_WEIGHT.0 * share(arrivals.size, arrivals.blocks).max(1.0) + PRIOR_WEIGHT.1 * arrivals.size.min(waiting)
 }
 
 #[inline]

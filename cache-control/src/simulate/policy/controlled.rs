@@ -1,23 +1,26 @@
 //! `macaron`, `macaron-ttl` and `auto`: a packed cache and a DRAM tier, run by the controller.
 
-use skyplumb_oracle_core::{Result, Seconds};
+use skyplumb_oracle_core::{Bytes, Result, Seconds};
 
 use super::super::Moment;
 use super::super::memory::Memory;
-use super::{History, Ledger, Local, Place};
+use super::copies::Tariffs;
+use super::{Context, History, Ledger, Place, Player};
 use crate::blocks::{Kind, Step};
 use crate::controller::{Controller, Event, EventKind, Mode, Settings};
 use crate::packs::PackedCache;
-use crate::site::Site;
+use crate::site::{Site, Tariff};
 
 const MAX_MOMENTS: usize = 1000;
 
-pub(super) struct Controlled {
+/// One region's cache.
+struct Controlled {
     controller: Controller,
     cache: PackedCache,
     /// It holds only what the cache does.
     memory: Option<Memory>,
     window: f64,
+    max_capacity: Option<Bytes>,
     /// Nothing is due before this.
     quiet_until: f64,
     swept: f64,
@@ -39,13 +42,14 @@ pub(super) fn event(step: &Step, hit: bool) -> Option<Event> {
 }
 
 impl Controlled {
-    pub(super) fn new(site: &Site, mode: Mode, settings: &Settings, memory_rent: f64) -> Result<Self> {
+    fn new(site: &Site, mode: Mode, settings: &Settings, memory_rent: f64) -> Result<Self> {
         let controller = Controller::new(site, &Settings { mode, ..settings.clone() }, Seconds(0.0))?;
         Ok(Self {
             cache: PackedCache::new(&site.tariff(controller.decision().store), mode == Mode::Auto),
             controller,
             memory: settings.latency_goal.map(|_| Memory::new(memory_rent)),
             window: settings.window.0,
+            max_capacity: settings.max_capacity,
             quiet_until: 0.0,
             swept: 0.0,
             moments: Vec::new(),
@@ -99,15 +103,11 @@ impl Controlled {
             self.moments.dedup_by(|later, earlier| adds_little(later, earlier, self.spacing));
         }
     }
-}
 
-impl Local for Controlled {
+    /// A miss goes to `source`.
     #[inline]
-    fn step(&mut self, step: &Step, place: &Place<'_>, ledger: &mut Ledger) {
+    fn step(&mut self, step: &Step, source: &Tariff, ledger: &mut Ledger) {
         let (now, block) = (step.time, step.block);
-        if now >= self.quiet_until {
-            self.catch_up(now, place, ledger);
-        }
         let cached = self.cache.ready(block);
         let Some(event) = event(step, cached.is_some()) else { return };
         let advice = self.controller.observe(&event);
@@ -120,22 +120,79 @@ impl Local for Controlled {
             (cached.is_some() || advice.admit) && memory.as_mut().is_some_and(|lru| lru.access(block, step.size));
         if let Some(ready) = cached {
             self.cache.touch(block, advice.class, now);
-            return ledger.hit(step, (!in_memory).then_some(&self.cache.store), ready);
+            ledger.hit(step, (!in_memory).then_some(&self.cache.store), ready);
+        } else {
+            let bytes = if advice.admit { step.size } else { step.bytes };
+            let ready = if step.kind == Kind::Read { ledger.miss(step, source, bytes) } else { now };
+            if advice.admit {
+                self.cache.admit(block, step.size, advice.class, (now, ready), ledger);
+            }
         }
-        let bytes = if advice.admit { step.size } else { step.bytes };
-        let ready = if step.kind == Kind::Read { ledger.miss(step, &place.site.origin, bytes) } else { now };
-        if advice.admit {
-            self.cache.admit(block, step.size, advice.class, (now, ready), ledger);
+        // The user's own limit does not wait for the window's end.
+        if let Some(most) = self.max_capacity {
+            self.cache.shrink(most, self.controller.decision(), now, ledger, |block| {
+                memory.iter_mut().for_each(|lru| lru.remove(block))
+            });
         }
     }
 
-    fn finish(&mut self, end: f64, place: &Place<'_>, ledger: &mut Ledger) -> Option<History> {
+    fn finish(&mut self, end: f64, place: &Place<'_>, ledger: &mut Ledger) -> History {
         self.catch_up(end, place, ledger);
         self.memory.iter_mut().for_each(|memory| _ = memory.at(end, ledger));
         self.spacing = 0.0;
         self.record(end);
         self.cache.finish(end, ledger);
         let (decision, curve) = (self.controller.decision().clone(), self.controller.cost_curve().to_vec());
-        Some(History { region: place.site.region, moments: std::mem::take(&mut self.moments), decision, curve })
+        History { region: place.site.region, moments: std::mem::take(&mut self.moments), decision, curve }
+    }
+}
+
+/// The caches of all regions.
+pub(super) struct Fleet {
+    caches: Vec<Option<Controlled>>,
+    /// Set if a miss may go to another region's cache, as in SkyStore.
+    peers: Option<Tariffs>,
+}
+
+impl Fleet {
+    pub(super) fn new(sites: &[Site], mode: Mode, settings: &Settings, memory_rent: f64) -> Result<Self> {
+        let cache =
+            |site: &Site| site.base_store().map(|_| Controlled::new(site, mode, settings, memory_rent)).transpose();
+        let peers = (mode == Mode::Auto && sites.len() > 1).then(|| Tariffs::new(sites));
+        Ok(Self { caches: sites.iter().map(cache).collect::<Result<_>>()?, peers })
+    }
+}
+
+impl Player for Fleet {
+    fn play(&mut self, steps: &[Step], context: &Context<'_>, ledger: &mut Ledger) {
+        for step in steps {
+            let mut source = &context.sites[usize::from(step.site)].origin;
+            for (position, cache) in (0..).zip(&mut self.caches) {
+                let Some(cache) = cache else { continue };
+                if step.time >= cache.quiet_until {
+                    cache.catch_up(step.time, &context.place(position), ledger);
+                }
+                let peers =
+                    self.peers.as_ref().filter(|_| position != step.site && cache.cache.ready(step.block).is_some());
+                let price = |store: &Tariff| store.read.cost(1.0, Bytes(step.size as f64));
+                source = peers
+                    .map(|peers| peers.get(step.site, cache.cache.store.id))
+                    .filter(|peer| price(peer) < price(source))
+                    .unwrap_or(source);
+            }
+            match (&mut self.caches[usize::from(step.site)], step.kind) {
+                (_, Kind::Drop) => self.caches.iter_mut().flatten().for_each(|cache| cache.step(step, source, ledger)),
+                (Some(cache), _) => cache.step(step, source, ledger),
+                (None, Kind::Read) => _ = ledger.miss(step, source, step.bytes),
+                (None, _) => {}
+            }
+        }
+    }
+
+    fn finish(&mut self, end: f64, context: &Context<'_>, ledger: &mut Ledger) -> Vec<History> {
+        (0..)
+            .zip(&mut self.caches)
+            .filter_map(|(at, cache)| Some(cache.as_mut()?.finish(end, &context.place(at), ledger)))
+            .collect()
     }
 }

@@ -4,7 +4,7 @@ use skyplumb_oracle_core::Seconds;
 
 use super::super::memory::Memory;
 use super::controlled::event;
-use super::{History, Ledger, Local, Place};
+use super::{Ledger, Local, Place};
 use crate::blocks::{Kind, Step};
 use crate::controller::{Sample, Settings, cheapest_memory};
 use crate::queues::slot;
@@ -56,9 +56,8 @@ impl Local for DramOnly {
         }
     }
 
-    fn finish(&mut self, end: f64, place: &Place<'_>, ledger: &mut Ledger) -> Option<History> {
+    fn finish(&mut self, end: f64, place: &Place<'_>, ledger: &mut Ledger) {
         self.catch_up(end, place, ledger);
         self.memory.at(end, ledger);
-        None
     }
 }

@@ -95,7 +95,7 @@ impl Policy {
         let fixed = |ttl: f64| each(sites, |_, cache| Ok(TtlCache::new(cache, Fixed(ttl))));
         let memory_rent = options.dram_price.0 / Bytes::GB.0 / Seconds::MONTH.0;
         let settings = &options.controller;
-        let controlled = |mode| each(sites, |site, _| controlled::Controlled::new(site, mode, settings, memory_rent));
+        let controlled = |mode| Ok(Box::new(controlled::Fleet::new(sites, mode, settings, memory_rent)?) as _);
         let skystore = |free| Ok(Box::new(skystore::SkyStore::new(sites, free, settings.hit_value)) as _);
         match self {
             Self::Remote => Ok(Box::new(EachSite::<TtlCache<Fixed>>(sites.iter().map(|_| None).collect()))),
@@ -152,6 +152,12 @@ pub(super) struct Context<'a> {
     pub(super) oracle: &'a dyn Engine,
 }
 
+impl Context<'_> {
+    fn place(&self, position: u8) -> Place<'_> {
+        Place { site: &self.sites[usize::from(position)], position, oracle: self.oracle }
+    }
+}
+
 /// A policy in a simulation.
 ///
 /// It is given every step once, in order of time, and must serve each read. It enters all that it spends in the
@@ -174,7 +180,7 @@ struct Place<'a> {
 trait Local: Send {
     fn step(&mut self, step: &Step, place: &Place<'_>, ledger: &mut Ledger);
 
-    fn finish(&mut self, end: f64, place: &Place<'_>, ledger: &mut Ledger) -> Option<History>;
+    fn finish(&mut self, end: f64, place: &Place<'_>, ledger: &mut Ledger);
 }
 
 /// A region with no cache reads from the origin.
@@ -188,7 +194,7 @@ fn each<L: Local + 'static>(sites: &[Site], make: impl Fn(&Site, &Tariff) -> Res
 impl<L: Local> Player for EachSite<L> {
     fn play(&mut self, steps: &[Step], context: &Context<'_>, ledger: &mut Ledger) {
         for ((position, site), local) in (0..).zip(context.sites).zip(&mut self.0) {
-            let place = Place { site, position, oracle: context.oracle };
+            let place = context.place(position);
             for step in
                 steps.iter().filter(|step| step.site == position || !matches!(step.kind, Kind::Read | Kind::Write))
             {
@@ -202,7 +208,9 @@ impl<L: Local> Player for EachSite<L> {
     }
 
     fn finish(&mut self, end: f64, context: &Context<'_>, ledger: &mut Ledger) -> Vec<History> {
-        let places = (0..).zip(context.sites).map(|(position, site)| Place { site, position, oracle: context.oracle });
-        places.zip(&mut self.0).filter_map(|(place, local)| local.as_mut()?.finish(end, &place, ledger)).collect()
+        (0..)
+            .zip(&mut self.0)
+            .for_each(|(at, local)| local.iter_mut().for_each(|local| local.finish(end, &context.place(at), ledger)));
+        Vec::new()
     }
 }

@@ -1,7 +1,7 @@
 //! `replicate`: each version of each object is copied whole as soon as it exists, whether or not it is read.
 
 use super::ttl::Stay;
-use super::{History, Ledger, Local, Place};
+use super::{Ledger, Local, Place};
 use crate::blocks::{Kind, Step};
 use crate::latency::LatencyModel;
 use crate::queues::slot;
@@ -48,11 +48,10 @@ impl Local for Replica {
         }
     }
 
-    fn finish(&mut self, end: f64, _: &Place<'_>, ledger: &mut Ledger) -> Option<History> {
+    fn finish(&mut self, end: f64, _: &Place<'_>, ledger: &mut Ledger) {
         self.stays.drain(..).flatten().for_each(|stay| stay.finish(end, &self.store, &mut self.upkeep));
         ledger.bill.add(&self.upkeep.bill, self.inflation);
         ledger.counts.fetches += self.upkeep.counts.fetches;
         ledger.counts.fetched.0 += self.upkeep.counts.fetched.0 * self.inflation;
-        None
     }
 }

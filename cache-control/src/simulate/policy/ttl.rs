@@ -1,6 +1,6 @@
 //! A cache in which each block is its own object, and goes the moment that its TTL ends.
 
-use super::{History, Ledger, Local, Place};
+use super::{Ledger, Local, Place};
 use crate::blocks::{Kind, Step};
 use crate::queues::slot;
 use crate::site::Tariff;
@@ -88,8 +88,7 @@ impl<R: Rule> Local for TtlCache<R> {
         }
     }
 
-    fn finish(&mut self, end: f64, _: &Place<'_>, ledger: &mut Ledger) -> Option<History> {
+    fn finish(&mut self, end: f64, _: &Place<'_>, ledger: &mut Ledger) {
         self.stays.drain(..).flatten().for_each(|stay| stay.finish(end, &self.store, ledger));
-        None
     }
 }

@@ -1,6 +1,8 @@
 //! The words that end a report: what the figures assume, and what to do.
 
-use skyplumb_cache_control::{Outcome, Policy, Report, SimulationOptions, Site};
+use std::collections::BTreeSet;
+
+use skyplumb_cache_control::{LatencyGoal, Outcome, Policy, Report, SimulationOptions, Site};
 use skyplumb_oracle_core::Seconds;
 
 use super::{Setting, ratio};
@@ -11,6 +13,19 @@ pub(super) fn notes(report: &Report, options: &SimulationOptions) -> Vec<String>
         "Storage is the cache's, up to the last request. The machine that runs the cache is priced at {} an hour (--machine-price).",
         money(options.machine_price.0)
     )];
+    let controller = &options.controller;
+    if controller.max_capacity.is_some() || controller.latency_goal.is_some() {
+        notes.push(
+            "Only auto, macaron and macaron-ttl heed --max-capacity and --latency-target, so no other is recommended."
+                .into(),
+        );
+    }
+    for outcome in report.outcomes.iter().filter(|outcome| !outcome.histories.is_empty()) {
+        let mean = Seconds(outcome.counts.waited.0 / outcome.counts.reads.max(1) as f64);
+        if matches!(controller.latency_goal, Some(LatencyGoal::Mean(target)) if mean > target) {
+            notes.push(format!("{} misses the latency target, with a mean of {mean}.", outcome.policy));
+        }
+    }
     if report.unavoidable.0 > 0.0 {
         notes.push(format!(
             "Totals include {} for writes through to the origin and HEADs, which no cache avoids.",
@@ -55,7 +70,7 @@ pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> V
             vec![
                 format!("Recommendation: {first}."),
                 format!(
-                    "No cache that was tried costs less than reading remotely, at {}. Knowing the future would save {possible:.0}%.",
+                    "Reading remotely costs {}, and none of these policies that you could run costs less. Knowing the future would save {possible:.0}%.",
                     money(remote)
                 ),
             ]
@@ -89,8 +104,8 @@ pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> V
 
 fn action(setting: &Setting<'_>, best: &Outcome, name: &str) -> String {
     let store = |id| setting.scenario().store(id).name.as_str();
-    let bases: Vec<_> = setting.sites.iter().filter_map(Site::base_store).map(store).collect();
-    let bases = bases.join(" and ");
+    let bases: BTreeSet<_> = setting.sites.iter().filter_map(Site::base_store).map(store).collect();
+    let bases = Vec::from_iter(bases).join(" and ");
     let caches = best.histories.iter().map(|history| {
         let peak =
             history.moments.iter().map(|moment| moment.held).fold(Default::default(), |a, b| if b > a { b } else { a });

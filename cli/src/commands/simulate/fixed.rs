@@ -48,12 +48,13 @@ fn findings(report: &FixedReport, capacity: Bytes) -> Result<Findings> {
         [&[("total_usd", "total")], &parts[..], &[("misses", "misses"), ("miss_ratio", "miss ratio")]].concat();
     columns.extend(report.optimum.map(|_| ("regret", "regret")));
 
-    let mut notes =
-        vec![format!("The cache holds {capacity}, which is taken as paid for. Totals are the misses' alone.")];
+    let mut notes = vec![format!(
+        "The cache holds {capacity}, which is taken as paid for. Totals are the misses' alone, and each miss must fetch and admit its whole block."
+    )];
     notes.extend(report.optimum.map(|optimum| match optimum.is_exact() {
-        true => format!("The least possible cost is exactly {}.", money(optimum.upper.0)),
+        true => format!("The least that such a cache can cost is exactly {}.", money(optimum.upper.0)),
         false => format!(
-            "The least possible cost is from {} to {}, a bracket of {:.2}%. Regret is measured from its lower end.",
+            "The least that such a cache can cost is from {} to {}, a bracket of {:.2}%. Regret is measured from its lower end.",
             money(optimum.lower.0),
             money(optimum.upper.0),
             100.0 * optimum.regret(optimum.upper)
@@ -87,7 +88,7 @@ fn findings(report: &FixedReport, capacity: Bytes) -> Result<Findings> {
     );
     let mut figures = vec![(money(report.remote.0), "with no cache".to_owned())];
     figures.extend(best.map(|best| (money(best.bill.total().0), format!("with {}", best.policy))));
-    figures.extend(report.optimum.map(|optimum| (money(optimum.lower.0), "the floor at this size".into())));
+    figures.extend(report.optimum.map(|optimum| (money(optimum.lower.0), "the least for such a cache".into())));
     Ok(Findings {
         traffic: report.traffic,
         table: columns::text(&policies, &columns)?,
