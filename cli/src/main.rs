@@ -16,7 +16,9 @@ use std::sync::Mutex;
 use clap::{Parser, Subcommand};
 use skyplumb_oracle_core::{Error, Result};
 
-use crate::commands::{build, generate, inspect, merge, place, prices, serve, simulate, verify};
+use crate::commands::{
+    build, explain, generate, inspect, merge, place, plan, prices, serve, simulate, verify, workload,
+};
 
 /// It keeps freed buffers and asks for huge pages, where the system's allocator spends a tenth of a
 /// large run in page faults.
@@ -44,6 +46,12 @@ struct Cli {
 enum Command {
     /// Find the cheapest valid placement of each object in a workload
     Place(Box<place::Args>),
+    /// Turn access logs, inventories and traces into a workload
+    Workload(workload::Args),
+    /// Set today's placement against the optimum, with the cost of moving counted
+    Plan(Box<plan::Args>),
+    /// Itemise one object's cost, with its runners-up and how firm the answer is
+    Explain(Box<explain::Args>),
     /// Turn prices and constraints into an oracle file
     Build(build::Args),
     /// Answer from oracle files over gRPC
@@ -58,7 +66,7 @@ enum Command {
     Verify(verify::Args),
     /// Describe an oracle file, and check that it is whole
     Inspect(inspect::Args),
-    /// List, show and import price snapshots
+    /// List, show, compare and refresh price snapshots
     #[command(subcommand)]
     Prices(prices::Command),
 }
@@ -91,6 +99,9 @@ fn run(cli: Cli) -> Result<()> {
     pool.build_global().map_err(|e| Error::Engine(format!("cannot start {threads} threads: {e}")))?;
     match cli.command {
         Command::Place(args) => place::run(&args),
+        Command::Workload(args) => workload::run(&args),
+        Command::Plan(args) => plan::run(&args),
+        Command::Explain(args) => explain::run(&args),
         Command::Build(args) => build::run(&args),
         Command::Serve(args) => serve::run(&args, threads, cli.quiet),
         Command::Simulate(args) => simulate::run(&args),

@@ -3,8 +3,12 @@
 use std::path::{Path, PathBuf};
 
 use clap::ValueEnum;
-use skyplumb_ingest::{DecimalMark, Encoding, Loaded, ReadOptions, read_latencies, read_snapshot};
-use skyplumb_oracle_core::{Distinct, Globs, Limits, Replicas, Result, Scenario, ScenarioSpec, Slo, Snapshot};
+use skyplumb_ingest::{
+    Clients, DecimalMark, Encoding, Loaded, ReadOptions, read_latencies, read_snapshot, read_workload,
+};
+use skyplumb_oracle_core::{
+    Distinct, Globs, Limits, Replicas, Result, Scenario, ScenarioSpec, Slo, Snapshot, Workload,
+};
 
 use crate::console;
 
@@ -42,9 +46,9 @@ pub(crate) struct ScenarioArgs {
     /// Price snapshot: a file, or a name from `prices list` [default: the newest embedded]
     #[arg(long, value_name = "FILE")]
     prices: Option<PathBuf>,
-    /// Regions that requests come from, such as 'aws:eu-*,aws:us-east-1' [default: for place, the workload's; else all]
+    /// Regions that requests come from, such as 'aws:eu-*,aws:us-east-1' [default: the workload's, if there is one; else all]
     #[arg(long, value_name = "GLOBS")]
-    pub(crate) regions: Option<Globs>,
+    regions: Option<Globs>,
     /// Stores that may hold copies, such as 'aws:*:standard' [default: those located in the regions]
     #[arg(long, value_name = "GLOBS")]
     stores: Option<Globs>,
@@ -96,8 +100,28 @@ impl ScenarioArgs {
         default_regions: Option<Globs>,
         read: &ReadArgs,
     ) -> Result<Scenario> {
+        let mut spec = self.spec(read)?;
+        spec.regions = spec.regions.or(default_regions);
+        Scenario::new(snapshot, &spec).inspect(|scenario| console::warn(scenario.warnings()))
+    }
+
+    /// The scenario, and the workload at `path` in its terms.
+    pub(crate) fn with_workload(&self, path: &Path, read: &ReadArgs) -> Result<(Scenario, Workload)> {
+        let snapshot = self.snapshot(read)?;
+        if self.regions.is_some() {
+            let scenario = self.scenario(&snapshot, None, read)?;
+            return workload(path, scenario.regions(), "the scenario (--regions)", read)
+                .map(|workload| (scenario, workload));
+        }
+        let mut workload = workload(path, snapshot.regions(), "the price snapshot", read)?;
+        let scenario = self.scenario(&snapshot, Some(workload.used_regions().join(",").parse()?), read)?;
+        workload.rebase(scenario.regions())?;
+        Ok((scenario, workload))
+    }
+
+    pub(crate) fn spec(&self, read: &ReadArgs) -> Result<ScenarioSpec> {
         let mut spec = ScenarioSpec::default();
-        spec.regions = self.regions.clone().or(default_regions);
+        spec.regions = self.regions.clone();
         spec.stores = self.stores.clone();
         spec.replicas = self.replicas.unwrap_or_default();
         spec.distinct = self.distinct.unwrap_or_default();
@@ -107,7 +131,7 @@ impl ScenarioArgs {
         if let Some(path) = &self.latency {
             spec.latencies = warned(read_latencies(path, &read.options())?);
         }
-        Scenario::new(snapshot, &spec).inspect(|scenario| console::warn(scenario.warnings()))
+        Ok(spec)
     }
 }
 
@@ -133,13 +157,38 @@ impl LimitArgs {
     }
 }
 
-/// The snapshot in a file, or else the embedded one of that name, or else the newest.
-pub(crate) fn snapshot(source: Option<&Path>, read: &ReadArgs) -> Result<Snapshot> {
-    let Some(path) = source else { return Snapshot::embedded() };
-    match skyplumb_pricing_snapshots::ALL.iter().find(|embedded| path == Path::new(embedded.name) && !path.is_file()) {
-        Some(embedded) => Snapshot::from_toml(embedded.toml),
-        None => read_snapshot(path, &read.options()),
+#[derive(clap::Args)]
+#[command(next_help_heading = "Clients in S3 logs")]
+pub(crate) struct ClientArgs {
+    /// Table of cidr and region, for your own networks
+    #[arg(long, value_name = "FILE")]
+    cidr_map: Option<PathBuf>,
+    /// AWS's ip-ranges.json, for its public addresses
+    #[arg(long, value_name = "FILE")]
+    ip_ranges: Option<PathBuf>,
+}
+
+impl ClientArgs {
+    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.cidr_map.iter().chain(&self.ip_ranges)
     }
+
+    pub(crate) fn clients(&self, regions: &[String], read: &ReadArgs) -> Result<Clients> {
+        let mut clients = Clients::default();
+        self.cidr_map.iter().try_for_each(|path| clients.read_map(path, regions, &read.options()))?;
+        self.ip_ranges.iter().try_for_each(|path| clients.read_aws_ranges(path, &read.options()))?;
+        Ok(clients)
+    }
+}
+
+/// The workload at `path`. `scope` says whose `regions` they are.
+pub(crate) fn workload(path: &Path, regions: &[String], scope: &str, read: &ReadArgs) -> Result<Workload> {
+    read_workload(path, regions, scope, &read.options()).map(warned)
+}
+
+/// The snapshot that `--prices` names, or else the newest embedded one.
+pub(crate) fn snapshot(source: Option<&Path>, read: &ReadArgs) -> Result<Snapshot> {
+    source.map_or_else(Snapshot::embedded, |path| read_snapshot(path, &read.options()))
 }
 
 /// Shows a reader's warnings, and returns what it read.

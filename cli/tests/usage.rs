@@ -11,6 +11,12 @@ fn run(arguments: &[&str]) -> (Option<i32>, String) {
 fn help_has_examples() {
     for command in [
         &["place"][..],
+        &["workload"],
+        &["plan"],
+        &["explain"],
+        &["prices", "import", "aws"],
+        &["prices", "fetch"],
+        &["prices", "diff"],
         &["build"],
         &["serve"],
         &["simulate"],

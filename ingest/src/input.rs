@@ -39,7 +39,7 @@ impl std::fmt::Display for Name {
 }
 
 impl Name {
-    fn of(path: &Path) -> Self {
+    pub(crate) fn of(path: &Path) -> Self {
         Self(if path == Path::new("-") { "standard input".into() } else { path.to_owned() })
     }
 
@@ -106,7 +106,31 @@ pub(crate) struct Source {
 }
 
 impl Source {
-    pub(crate) fn new(path: &Path) -> Result<Self> {
+    /// The file at `path`, or all in the folder there and below it, by name. Hidden ones are passed over.
+    pub(crate) fn all_in(path: &Path) -> Result<Vec<Self>> {
+        if !path.is_dir() {
+            return Ok(vec![Self::new(path)?]);
+        }
+        let is_shown =
+            |entry: &walkdir::DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
+        let mut sources = Vec::new();
+        for entry in
+            walkdir::WalkDir::new(path).follow_links(true).sort_by_file_name().into_iter().filter_entry(is_shown)
+        {
+            let entry = entry.map_err(|e| Name::of(e.path().unwrap_or(path)).unreadable(e.into()))?;
+            sources.extend(entry.file_type().is_file().then(|| Self { path: entry.into_path(), spool: None }));
+        }
+        if sources.is_empty() {
+            return Err(Error::Input(format!("the folder {} has no files", path.display())));
+        }
+        Ok(sources)
+    }
+
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    fn new(path: &Path) -> Result<Self> {
         let name = Name::of(path);
         let mut stream: Stream = match path {
             _ if path == Path::new("-") => Box::new(io::stdin()),

@@ -4,6 +4,7 @@
 //! or not, as people really save them. What it cannot read with certainty is an error that names
 //! the file, line and column. `docs/workloads.md` lists the forms.
 
+mod clients;
 mod input;
 mod latency;
 mod prices;
@@ -12,14 +13,17 @@ mod rejects;
 mod table;
 mod text;
 mod trace;
+mod usage;
 mod workload;
 
+pub use clients::Clients;
 pub use input::ReadOptions;
 pub use latency::read_latencies;
-pub use prices::{import_skypie, read_snapshot};
+pub use prices::{FetchOptions, Imported, Vendor, fetch_prices, import_prices, import_skypie, read_snapshot};
 pub use table::DecimalMark;
 pub use text::{Encoding, read_text};
 pub use trace::Trace;
+pub use usage::{GroupBy, Usage, UsageOptions, read_usage};
 pub use workload::read_workload;
 
 /// What was read, with anything about it that the user should see.

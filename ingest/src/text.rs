@@ -49,7 +49,10 @@ impl FromStr for Encoding {
 /// Reads a whole file of text, in any encoding and compression that a table may have. Its lines
 /// come to end in LF.
 pub fn read_text(path: &Path, options: &ReadOptions) -> Result<String> {
-    let input = Input::open(path)?;
+    read_text_of(Input::open(path)?, options)
+}
+
+pub(crate) fn read_text_of(input: Input, options: &ReadOptions) -> Result<String> {
     let (name, mut bytes) = (input.name.clone(), Vec::new());
     decode(input, options.encoding)?
         .take(MAX_TEXT_BYTES + 1)

@@ -19,6 +19,8 @@ const COLUMNS: &[Column] = &[
     Column::number("count").optional(),
     Column::number("lifetime_days").optional(),
     Column::text("current").optional(),
+    Column::number("age_days").optional(),
+    Column::number("extra_puts").optional(),
 ];
 const OBJECT: usize = 0;
 const SIZE: usize = 1;
@@ -29,6 +31,8 @@ const BYTES_READ: usize = 5;
 const COUNT: usize = 6;
 const LIFETIME: usize = 7;
 const CURRENT: usize = 8;
+const AGE: usize = 9;
+const EXTRA_PUTS: usize = 10;
 
 /// Reads a workload from `path`, or from standard input for `-`.
 ///
@@ -67,5 +71,6 @@ fn row(record: Record<'_>, region: RegionId) -> Result<Row<'_>> {
     row.count = record.optional_number(COUNT);
     row.lifetime_days = record.optional_number(LIFETIME);
     row.current = record.optional_text(CURRENT);
+    (row.age_days, row.extra_puts) = (record.optional_number(AGE), record.optional_number(EXTRA_PUTS));
     Ok(row)
 }

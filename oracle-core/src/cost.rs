@@ -2,6 +2,7 @@
 //!
 //! ```text
 //! hold(o)    = storage(o) × billed_gb(o) + object_fee(o) + Σ_r write_rate(o, r) for puts(r) objects
+//!              + extra_puts × put(o)
 //! read(o, r) = read_rate(o, r) for gets(r) requests and bytes_read(r)
 //! cost(W)    = Σ_{o in W} hold(o) + Σ_r min_{o in W, within r's SLO} read(o, r)
 //! ```
@@ -71,13 +72,14 @@ impl Scenario {
         self.copy_in(store).write_rate(region)
     }
 
-    /// The cost of keeping one object in `store` for a month, and of the writes to it.
+    /// The cost of keeping one object in `store` for a month, and of the writes to it, with its surcharge.
     pub fn hold_cost(&self, store: StoreId, object: &Demand<'_>) -> Usd {
         let write = |access: &Access| {
             self.write_rate(store, access.region).cost(access.puts, Bytes(access.puts * object.size.0)).0
         };
-        Usd(self.store(store).storage_cost(object.size, object.lifetime_days).0
-            + object.access.iter().map(write).sum::<f64>())
+        let writes = object.access.iter().map(write).sum::<f64>() + object.extra_puts * self.store(store).prices.put.0;
+        Usd((self.store(store).storage_cost(object.size, object.lifetime_days).0 + writes + object.surcharge(store))
+            .max(0.0))
     }
 
     /// The cost of one region's reads of one object from `store`, if that is within its SLOs.
@@ -110,6 +112,7 @@ impl Scenario {
         let [mut storage, mut requests, mut transfer, mut retrieval] = [0.0; 4];
         for &store in stores {
             storage += self.store(store).storage_cost(object.size, object.lifetime_days).0;
+            requests += object.extra_puts * self.store(store).prices.put.0;
         }
         self.with_copies(stores, |copies| {
             for access in object.access {

@@ -1,6 +1,6 @@
 //! What one object asks of its stores in a month.
 
-use crate::units::{Bytes, MONTH_DAYS, RegionId};
+use crate::units::{Bytes, MONTH_DAYS, RegionId, StoreId};
 
 /// The largest size, request rate, byte rate or count accepted. It keeps every cost finite.
 const MAX_AMOUNT: f64 = 1e24;
@@ -107,6 +107,12 @@ pub struct Demand<'a> {
     pub lifetime_days: f64,
     /// The stores that hold it today, joined by `+`, if the workload says.
     pub current: Option<&'a str>,
+    /// How long it has been in those stores, if the workload says.
+    pub age_days: Option<f64>,
+    /// Write requests a month that carry no further bytes, such as the parts of multipart uploads.
+    pub extra_puts: f64,
+    /// See [`with_surcharges`](Self::with_surcharges). Empty if there are none.
+    pub surcharges: &'a [f64],
     /// Its requests, with each region at most once, in the order of the regions' ids.
     pub access: &'a [Access],
 }
@@ -131,10 +137,42 @@ impl<'a> Demand<'a> {
         }
         let (size, count) = (Bytes(amount("size_bytes", size.0)?), amount("count", count.unwrap_or(1.0))?);
         let lifetime_days = lifetime_days.map_or_else(|| Ok(default_lifetime(access)), lifetime)?;
-        Ok(Self { name, size, count, lifetime_days, current: None, access })
+        Ok(Self {
+            name,
+            size,
+            count,
+            lifetime_days,
+            current: None,
+            age_days: None,
+            extra_puts: 0.0,
+            surcharges: &[],
+            access,
+        })
     }
 
-    /// Whether every read takes the whole object, which is what cost planes cover.
+    /// The same object, with this many [`extra_puts`](Self::extra_puts).
+    #[inline]
+    pub fn with_extra_puts(self, extra_puts: f64) -> Result<Self, InvalidField> {
+        Ok(Self { extra_puts: amount("extra_puts", extra_puts)?, ..self })
+    }
+
+    /// The same object, for which engines weigh each store as dearer by these dollars a month, in the order of their
+    /// ids. Reported costs leave them out. One may be negative, but by no more than the store's rent.
+    pub fn with_surcharges(self, surcharges: &'a [f64]) -> Self {
+        Self { surcharges, ..self }
+    }
+
+    #[inline]
+    pub(crate) fn surcharge(&self, store: StoreId) -> f64 {
+        self.surcharges.get(store.index()).copied().unwrap_or_default()
+    }
+
+    /// Whether cost planes have a column for all that it pays.
+    pub(crate) fn fits_planes(&self) -> bool {
+        self.extra_puts == 0.0 && self.surcharges.is_empty() && self.reads_whole_objects()
+    }
+
+    /// Whether every read takes the whole object.
     pub fn reads_whole_objects(&self) -> bool {
         self.access.iter().all(|access| {
             let whole = access.gets * self.size.0;

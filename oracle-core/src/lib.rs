@@ -52,7 +52,7 @@ pub use cost::{Cost, Rate};
 pub use demand::{Access, Demand, InvalidField};
 pub use engine::{Answer, AutoEngine, Engine, Halt, Placed, Placement, ScanEngine, SearchEngine, SearchOptions};
 pub use error::{Error, Result};
-pub use names::{Globs, nearest};
+pub use names::{Globs, nearest, some_of};
 pub use oracle::{BuildRecord, Candidate, Oracle, PlaneLayout, Prune, Shard, write_oracle};
 pub use output_file::OutputFile;
 pub use placement_table::{PlacementTable, TableOptions};

@@ -37,7 +37,7 @@ pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Opt
 }
 
 /// `a, b, c and 4 more`, for a message.
-pub(crate) fn some_of<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
+pub fn some_of<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     let mut items = items.into_iter();
     let shown = items.by_ref().take(4).map(|item| item.to_string()).collect::<Vec<_>>().join(", ");
     match items.count() {

@@ -13,7 +13,10 @@ pub struct Embedded {
 }
 
 /// Every embedded snapshot, oldest first.
-pub const ALL: &[Embedded] = &[Embedded { name: "2025-12", toml: include_str!("../data/2025-12.toml") }];
+pub const ALL: &[Embedded] = &[
+    Embedded { name: "2025-12", toml: include_str!("../data/2025-12.toml") },
+    Embedded { name: "2026-08", toml: include_str!("../data/2026-08.toml") },
+];
 
 /// The snapshot that is used when none is named.
 pub fn newest() -> Embedded {

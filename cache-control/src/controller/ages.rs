@@ -137,8 +137,8 @@ impl Ages {
 
     /// The bytes that are waiting.
     pub(super) fn waiting(&self) -> f64 {
- self.cohorts.iter().map(|cohort| cohort.bytes.max(0.0)).sum()
-}
+        self.cohorts.iter().map(|cohort| cohort.bytes.max(0.0)).sum()
+    }
 
     /// Weighs all that has been seen by `factor`.
     pub(super) fn decay(&mut self, factor: f64) {

@@ -1,12 +1,10 @@
 //! `skyplumb generate`
 
-use std::sync::Arc;
-
-use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
+use arrow_array::RecordBatch;
 use skyplumb_cache_control::{Generator, GeneratorOptions, Layout, Request, Shape};
 use skyplumb_oracle_core::Result;
 
-use crate::output::{OutputArgs, batch_of};
+use crate::output::{OutputArgs, batch_of, numbers, texts};
 
 const BATCH_ROWS: usize = 65_536;
 
@@ -53,18 +51,14 @@ pub(crate) fn run(args: &Args) -> Result<()> {
 }
 
 fn batch(requests: &[Request], regions: &[String]) -> Result<RecordBatch> {
-    let numbers =
-        |of: fn(&Request) -> f64| Arc::new(Float64Array::from_iter_values(requests.iter().map(of))) as ArrayRef;
-    let texts =
-        |of: &dyn Fn(&Request) -> String| Arc::new(StringArray::from_iter_values(requests.iter().map(of))) as ArrayRef;
     let mut columns = vec![
-        ("time", numbers(|request| request.time.0)),
-        ("op", texts(&|request| request.op.name().into())),
-        ("key", texts(&|request| format!("o{}", request.key))),
-        ("size_bytes", numbers(|request| request.size as f64)),
+        ("time", numbers(requests, |request| request.time.0)),
+        ("op", texts(requests, |request| request.op.name())),
+        ("key", texts(requests, |request| format!("o{}", request.key))),
+        ("size_bytes", numbers(requests, |request| request.size as f64)),
     ];
     columns.extend(
-        (!regions.is_empty()).then(|| ("region", texts(&|request| regions[request.region.index()].trim().into()))),
+        (!regions.is_empty()).then(|| ("region", texts(requests, |request| regions[request.region.index()].trim()))),
     );
     batch_of(columns)
 }

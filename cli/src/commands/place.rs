@@ -4,17 +4,16 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use skyplumb_ingest::read_workload;
 use skyplumb_oracle_build::{BuildOptions, EngineKind, EngineOptions, Engines, OnLimit};
 use skyplumb_oracle_core::{
-    Engine, Gpu, Halt, Oracle, Placement, PlacementTable, Prune, Result, Scenario, TableOptions, Workload,
+    Engine, Gpu, Halt, Oracle, Placement, PlacementTable, Prune, Result, TableOptions, Workload,
 };
 use skyplumb_oracle_serve::{RemoteEngine, RemoteSource};
 
 use super::build::build_planes;
 use crate::console::{self, count};
 use crate::engines::EngineArgs;
-use crate::options::{LimitArgs, ReadArgs, ScenarioArgs, warned};
+use crate::options::{LimitArgs, ReadArgs, ScenarioArgs, workload};
 use crate::output::{Encoded, OutputArgs, TableWriter, dollars, spare_inputs};
 use crate::remote::ServerArgs;
 
@@ -91,15 +90,16 @@ fn local(args: &Args, mut options: EngineOptions) -> Result<(Arc<dyn Engine>, Wo
     }
     let (engines, workload) = if let Some(path) = &args.oracle {
         let engines = Engines::for_oracle(&Oracle::open(path)?, args.engine.isa())?;
-        let workload = read(args, engines.scenario().regions(), "the oracle")?;
+        let workload = workload(&args.workload, engines.scenario().regions(), "the oracle", &args.read)?;
         (engines, workload)
     } else if matches!(options.kind, EngineKind::Scan | EngineKind::Cuda) {
         // These planes serve one run, so the LP would cost more than it saved.
-        let ((scenario, workload), mut build) = (scenario_and_workload(args)?, BuildOptions::default());
+        let ((scenario, workload), mut build) =
+            (args.scenario.with_workload(&args.workload, &args.read)?, BuildOptions::default());
         build.prune = Prune::Dominance;
         (Engines::for_oracle(&build_planes(&scenario, &build)?.to_oracle()?, args.engine.isa())?, workload)
     } else {
-        let (scenario, workload) = scenario_and_workload(args)?;
+        let (scenario, workload) = args.scenario.with_workload(&args.workload, &args.read)?;
         (Engines::for_scenario(&scenario, args.engine.isa()), workload)
     };
     options.rows = Some(workload.rows());
@@ -109,7 +109,7 @@ fn local(args: &Args, mut options: EngineOptions) -> Result<(Arc<dyn Engine>, Wo
 fn remote(args: &Args, url: &str, options: &EngineOptions) -> Result<(Arc<dyn Engine>, Workload)> {
     let client = args.server.options()?;
     if args.scenario.is_given() {
-        let (scenario, workload) = scenario_and_workload(args)?;
+        let (scenario, workload) = args.scenario.with_workload(&args.workload, &args.read)?;
         return Ok((
             Arc::new(RemoteEngine::connect(url, &client, RemoteSource::Scenario(&scenario), options)?),
             workload,
@@ -117,25 +117,8 @@ fn remote(args: &Args, url: &str, options: &EngineOptions) -> Result<(Arc<dyn En
     }
     let name = args.oracle.as_deref().map(Path::to_string_lossy).unwrap_or_default();
     let engine = RemoteEngine::connect(url, &client, RemoteSource::Oracle(&name), options)?;
-    let workload = read(args, engine.scenario().regions(), "the server's oracle")?;
+    let workload = workload(&args.workload, engine.scenario().regions(), "the server's oracle", &args.read)?;
     Ok((Arc::new(engine), workload))
-}
-
-fn read(args: &Args, regions: &[String], scope: &str) -> Result<Workload> {
-    read_workload(&args.workload, regions, scope, &args.read.options()).map(warned)
-}
-
-/// The scenario that the options give, and the workload in its terms.
-fn scenario_and_workload(args: &Args) -> Result<(Scenario, Workload)> {
-    let snapshot = args.scenario.snapshot(&args.read)?;
-    if args.scenario.regions.is_some() {
-        let scenario = args.scenario.scenario(&snapshot, None, &args.read)?;
-        return read(args, scenario.regions(), "the scenario (--regions)").map(|workload| (scenario, workload));
-    }
-    let mut workload = read(args, snapshot.regions(), "the price snapshot")?;
-    let scenario = args.scenario.scenario(&snapshot, Some(workload.used_regions().join(",").parse()?), &args.read)?;
-    workload.rebase(scenario.regions())?;
-    Ok((scenario, workload))
 }
 
 #[derive(Default)]

@@ -87,12 +87,22 @@ fn show(slot: &Slot, cell: Cell<'_>) -> String {
 pub(crate) fn dollars(usd: f64) -> String {
     match usd {
         0.0 => "0".into(),
+        ..0.0 => format!("-{}", dollars(-usd)),
         1.0..1e15 => {
             let cents = (usd * 100.0).round() as u64;
             format!("{}.{:02}", indicatif::HumanCount(cents / 100), cents % 100)
         }
         1e-6..1.0 => format!("{usd:.*}", (2.0 - usd.log10().floor()) as usize),
         _ => format!("{usd:.2e}"),
+    }
+}
+
+/// Three significant digits, or all of a whole number's: `0.0125`, `2.5`, `12,480`.
+pub(crate) fn figure(number: f64) -> String {
+    match number {
+        100.0..1e15 => indicatif::HumanCount(number.round() as u64).to_string(),
+        0.0 | 1e-6..100.0 => format!("{number:.2e}").parse().unwrap_or(number).to_string(),
+        _ => format!("{number:.2e}"),
     }
 }
 

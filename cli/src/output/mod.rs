@@ -9,25 +9,32 @@ mod report;
 mod sink;
 
 use std::io::{self, IsTerminal, Write};
+use std::ops::Range;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-pub(crate) use aligned::dollars;
-use arrow_array::{ArrayRef, RecordBatch};
+pub(crate) use aligned::{dollars, figure};
+use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 use arrow_schema::SchemaRef;
 use clap::ValueEnum;
 use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
-pub(crate) use report::{ReportFormat, print_report};
+pub(crate) use report::{ReportFormat, json_rows, print_report};
 pub(crate) use sink::{print, spare_inputs};
 use skyplumb_oracle_core::{Error, Result};
+
+use rayon::prelude::*;
 
 use self::aligned::Aligned;
 use self::sink::Sink;
 
 /// A Parquet row group is held in memory until it ends, so it ends at this size.
 const ROW_GROUP_BYTES: usize = 64 << 20;
+
+/// The items that one thread lays out at a time.
+const BATCH_ITEMS: usize = 8192;
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]
 enum Format {
@@ -53,6 +60,11 @@ pub(crate) struct OutputArgs {
 }
 
 impl OutputArgs {
+    /// For a file that another option names.
+    pub(crate) fn to(path: &Path) -> Self {
+        Self { format: None, output: Some(path.to_owned()), raw_names: false }
+    }
+
     pub(crate) fn path(&self) -> Option<&Path> {
         self.output.as_deref().filter(|path| *path != Path::new("-"))
     }
@@ -68,7 +80,9 @@ impl OutputArgs {
             (None, Some("parquet" | "pq")) => Format::Parquet,
             (None, Some("txt") | None) => Format::Table,
             (None, Some(other)) => {
-                return Err(Error::Input(format!("no output format goes by .{other}; name one with --format")));
+                return Err(Error::Input(format!(
+                    "no output format goes by .{other}; use .csv, .jsonl or .parquet, or name one with --format"
+                )));
             }
         };
         if format == Format::Parquet && self.path().is_none() && io::stdout().is_terminal() {
@@ -80,10 +94,16 @@ impl OutputArgs {
     /// Writes a small table in one go.
     pub(crate) fn write_columns(&self, columns: Vec<(&str, ArrayRef)>) -> Result<()> {
         let batch = batch_of(columns)?;
-        let mut writer = self.open()?.table(batch.schema())?;
-        writer.write(vec![writer.encoder().encode(batch)])?;
-        writer.finish()
+        self.open()?.write_batches(1, |_| Ok(batch.clone()))
     }
+}
+
+pub(crate) fn texts<'a, T, S: AsRef<str>>(rows: &'a [T], cell: impl Fn(&'a T) -> S) -> ArrayRef {
+    Arc::new(StringArray::from_iter_values(rows.iter().map(cell)))
+}
+
+pub(crate) fn numbers<T, N: Into<Option<f64>>>(rows: &[T], cell: impl Fn(&T) -> N) -> ArrayRef {
+    Arc::new(rows.iter().map(|row| cell(row).into()).collect::<Float64Array>())
 }
 
 pub(crate) fn batch_of(columns: Vec<(&str, ArrayRef)>) -> Result<RecordBatch> {
@@ -111,6 +131,21 @@ impl Output {
             self.encoder.format = Format::Csv;
         }
         self
+    }
+
+    /// Writes a table of any length. `batch` lays out the rows of a range of its `items`, which may run past their end.
+    pub(crate) fn write_batches(
+        self,
+        items: usize,
+        batch: impl Fn(Range<usize>) -> Result<RecordBatch> + Sync,
+    ) -> Result<()> {
+        let (encoder, mut writer) = (self.encoder, self.table(batch(0..0)?.schema())?);
+        let starts: Vec<usize> = (0..items.max(1)).step_by(BATCH_ITEMS).collect();
+        for window in starts.chunks(2 * rayon::current_num_threads()) {
+            let encode = |&start: &usize| batch(start..start + BATCH_ITEMS).map(|rows| encoder.encode(rows));
+            writer.write(window.par_iter().map(encode).collect::<Result<_>>()?)?;
+        }
+        writer.finish()
     }
 
     pub(crate) fn table(self, schema: SchemaRef) -> Result<TableWriter> {

@@ -1,9 +1,11 @@
 //! A report: one JSON object, or the same as lines of name and value.
 
+use arrow_array::RecordBatch;
 use clap::ValueEnum;
 use serde_json::Value;
 use skyplumb_oracle_core::Result;
 
+use super::cell::{self, Cell};
 use super::print;
 use crate::console::printable;
 
@@ -27,6 +29,26 @@ pub(crate) fn print_report(report: &Value, format: ReportFormat) -> Result<()> {
         }
     }
     print(&out)
+}
+
+/// A table as a list of objects.
+pub(crate) fn json_rows(batch: &RecordBatch) -> Value {
+    let (schema, columns) = (batch.schema(), cell::columns(batch));
+    let value = |cell| match cell {
+        Cell::Text(text) => Value::from(text),
+        Cell::Number(number) => number.into(),
+        Cell::Flag(flag) => flag.into(),
+        Cell::Empty => Value::Null,
+    };
+    let row = |row| {
+        schema
+            .fields()
+            .iter()
+            .zip(&columns)
+            .map(|(field, column)| (field.name(), value(column.cell(row))))
+            .collect::<Value>()
+    };
+    (0..batch.num_rows()).map(row).collect()
 }
 
 fn lines(value: &Value) -> Vec<String> {

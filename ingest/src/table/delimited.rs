@@ -58,6 +58,12 @@ impl Delimited {
         Err(nearest.1.unwrap_or_else(|| Error::Input(format!("{} {problem}; {}", lines.name, columns.requirement()))))
     }
 
+    pub(super) fn headless(lines: Lines, header: &str, columns: &mut Columns) -> Result<Self> {
+        let unfit = |problem| Error::Input(format!("the schema given for {} {problem}", lines.name));
+        let (positions, named) = (columns.locate(header.split(',')).map_err(unfit)?, header.split(',').count());
+        Ok(Self { lines, fields: Fields::default(), separator: b',', positions, named, width: Some(named) })
+    }
+
     /// Cuts the record that starts on the current line, taking in more lines while a quote is open.
     #[inline]
     fn cut_record(&mut self) -> Result<()> {

@@ -79,6 +79,19 @@ impl Table {
         Ok(Self { name, format, columns, decimal: options.decimal, style: None })
     }
 
+    /// Opens comma-separated text that has no header, with the names of its columns in `header`.
+    pub(crate) fn headless(
+        input: Input,
+        header: &str,
+        wanted: &'static [Column],
+        options: &ReadOptions,
+    ) -> Result<Self> {
+        let (name, mut columns) = (input.name.clone(), Columns::new(wanted));
+        let format =
+            Box::new(delimited::Delimited::headless(Lines::open(input, options.encoding)?, header, &mut columns)?);
+        Ok(Self { name, format, columns, decimal: options.decimal, style: None })
+    }
+
     /// The number of rows, if the file states it. A damaged file may state anything.
     pub(crate) fn stated_rows(&self) -> Option<usize> {
         self.format.stated_rows()

@@ -86,7 +86,9 @@ fn convert(array: &ArrayRef, kind: Kind) -> Result<Cells, String> {
             Ok(Cells::Numbers(cast(DataType::Float64)?.as_primitive().clone()))
         }
         (text, _) if text.is_string() || text.is_binary() => Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone())),
-        (numeric, Kind::Text) if numeric.is_numeric() => Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone())),
+        (plain, Kind::Text) if plain.is_numeric() || *plain == DataType::Boolean => {
+            Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone()))
+        }
         (other, _) => Err(format!("has the type {other}; it must hold plain numbers or text")),
     }
 }

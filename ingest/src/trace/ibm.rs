@@ -2,7 +2,7 @@
 
 use skyplumb_cache_control::Op;
 
-use super::{Entry, Key, operation, whole_number};
+use super::entry::{Entry, Key, operation, whole_number};
 
 fn fields(line: &[u8]) -> impl Iterator<Item = &[u8]> {
     line.split(u8::is_ascii_whitespace).filter(|field| !field.is_empty())
@@ -30,5 +30,5 @@ pub(super) fn parse(line: &[u8]) -> Result<Option<Entry<'_>>, String> {
     if fields.next().is_some() {
         return Err("has more than six fields".into());
     }
-    Ok(Some(Entry { time, op, key, size: Some(size), range, region: None }))
+    Ok(Some(Entry { size: Some(size), range, ..Entry::new(time, op, key) }))
 }

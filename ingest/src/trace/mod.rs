@@ -1,11 +1,14 @@
-//! Traces of requests, in any of four formats, which are recognised by content.
+//! Traces of requests, in any of five formats, which are recognised by content.
 //!
 //! A trace is streamed twice. The first pass checks it, and learns what a replay must know ahead: its regions, how far
 //! it is out of order, and the sizes that its format leaves out.
 
+mod entry;
 mod ibm;
+mod log;
 mod oracle_general;
 mod order;
+mod s3;
 mod table;
 mod uber;
 
@@ -14,69 +17,16 @@ use std::path::Path;
 use foldhash::HashMap;
 use skyplumb_cache_control::{Op, Request};
 use skyplumb_oracle_core::{Error, RegionId, Result, Seconds};
-use twox_hash::XxHash3_64;
 
+pub(crate) use self::entry::{Entry, Key, MAX_SIZE, Role};
+pub(crate) use self::log::{Logs, Outcome, Pass};
 use self::order::InOrder;
 use crate::Loaded;
-use crate::input::{ReadOptions, Source, peek};
-use crate::regions::{RegionFinder, unknown_region};
-use crate::rejects::Rejects;
-use crate::text::{self, Lines};
+use crate::clients::Clients;
+use crate::input::{Name, ReadOptions, Source};
 
-const MAX_SIZE: u64 = 1 << 46;
 /// A longer trace most likely has its times in another unit.
 const MAX_YEARS: f64 = 30.0;
-
-#[derive(Clone, Copy, PartialEq)]
-enum Format {
-    Table,
-    Ibm,
-    Uber,
-    OracleGeneral,
-}
-
-#[derive(Clone, Copy)]
-enum Key<'a> {
-    Number(u64),
-    Text(&'a [u8]),
-}
-
-/// One request, as its file has it.
-#[derive(Clone, Copy)]
-struct Entry<'a> {
-    time: f64,
-    op: Op,
-    key: Key<'a>,
-    size: Option<u64>,
-    /// The offset and the length.
-    range: Option<(u64, u64)>,
-    /// Among the regions that the pass was given.
-    region: Option<RegionId>,
-}
-
-impl Key<'_> {
-    #[inline]
-    fn number(self) -> u64 {
-        match self {
-            Self::Number(number) => number,
-            Self::Text(text) => XxHash3_64::oneshot(text),
-        }
-    }
-}
-
-impl Entry<'_> {
-    fn checked(self) -> Result<Self, String> {
-        match (self.size, self.range) {
-            (Some(size @ MAX_SIZE..), _) if size > MAX_SIZE => {
-                Err(format!("has a size of {size}, past the limit of 64 TiB"))
-            }
-            (Some(size), Some((offset, _))) if offset >= size.max(1) && self.op == Op::Get => {
-                Err(format!("reads from byte {offset} of an object of {size} bytes; the size is the whole object's"))
-            }
-            _ => Ok(self),
-        }
-    }
-}
 
 /// What the first pass learns.
 #[derive(Default)]
@@ -90,12 +40,15 @@ struct Survey {
     sizes: HashMap<u64, u64>,
     /// Whether each region makes requests, and then whether any names none.
     regions: Vec<bool>,
+    /// The ranged reads that have no offset.
+    unplaced: u64,
 }
 
 impl Survey {
     #[inline]
     fn add(&mut self, entry: &Entry<'_>) {
         self.requests += 1;
+        self.unplaced += u64::from(entry.role == Role::Somewhere);
         let (first, last) = self.times.get_or_insert((entry.time, entry.time));
         if entry.time >= *last {
             *last = entry.time;
@@ -113,8 +66,9 @@ impl Survey {
 
 /// A trace that has been checked, and can be replayed any number of times.
 pub struct Trace {
-    source: Source,
-    format: Format,
+    name: Name,
+    logs: Logs,
+    clients: Clients,
     options: ReadOptions,
     survey: Survey,
     regions: Vec<String>,
@@ -122,22 +76,31 @@ pub struct Trace {
 }
 
 impl Trace {
-    /// Checks the trace at `path`, or on standard input for `-`. Its requests may name any of `regions`.
+    /// Checks the file or the folder of files at `path`, or standard input for `-`. Its requests may come from any of
+    /// `regions`; `clients` says from which, where a log gives an address.
     ///
     /// Malformed lines are counted, located in the warnings and left out, unless there are many. No requests is an error.
-    pub fn open(path: &Path, regions: &[String], options: &ReadOptions) -> Result<Loaded<Self>> {
-        let source = Source::new(path)?;
-        let format = Format::of(&source, options)?;
-        let mut trace =
-            Self { source, format, options: *options, survey: Survey::default(), regions: Vec::new(), malformed: 0 };
-        let (mut survey, rejects) =
-            (Survey { regions: vec![false; regions.len() + 1], ..Survey::default() }, Rejects::counted());
-        let mut warnings = trace.read(regions, &rejects, |entry| {
-            survey.add(&entry);
-            Ok(())
-        })?;
-        let (name, (malformed, skipped)) = (trace.source.name(), rejects.finish(survey.requests)?);
-        warnings.extend(skipped);
+    pub fn open(path: &Path, regions: &[String], clients: &Clients, options: &ReadOptions) -> Result<Loaded<Self>> {
+        let (name, logs) = (Name::of(path), Logs::new(Source::all_in(path)?, options)?);
+        let mut survey = Survey { regions: vec![false; regions.len() + 1], ..Survey::default() };
+        let Outcome { mut warnings, malformed, leftovers } =
+            logs.read(&Pass { regions, clients, options }, |entry| {
+                through_a_cache(entry).inspect(|entry| survey.add(entry));
+                Ok(())
+            })?;
+        leftovers.note().inspect(|note| ::log::info!("{note}"));
+        let strangers: u64 = leftovers.strangers.values().sum();
+        if strangers > 0 && survey.regions[..regions.len()].contains(&true) {
+            warnings.push(format!(
+                "{strangers} requests cannot be attributed to a region, and count as from the default one"
+            ));
+        }
+        if survey.unplaced > 0 {
+            warnings.push(format!(
+                "S3's logs give no offset for ranged reads ({}), so each is taken to go on where the last of its object ended",
+                survey.unplaced
+            ));
+        }
         let Some((first, last)) = survey.times else {
             return Err(Error::Input(format!("{name} is empty: it has no requests")));
         };
@@ -146,25 +109,21 @@ impl Trace {
                 "{name} spans more than {MAX_YEARS} years, from {first} to {last}; give all times in seconds, or all as dates"
             )));
         }
-        if survey.lateness >= 1.0 {
+        if survey.lateness >= 1.0 && logs.format() != "s3" {
             warnings.push(format!(
                 "{name} is out of order by up to {}; it is replayed in order of time",
                 Seconds(survey.lateness)
             ));
         }
-        trace.regions =
+        let regions =
             regions.iter().zip(&survey.regions).filter(|(_, used)| **used).map(|(name, _)| name.clone()).collect();
-        Ok(Loaded { value: Self { survey, malformed, ..trace }, warnings })
+        let (clients, options) = (clients.clone(), *options);
+        Ok(Loaded { value: Self { name, logs, clients, options, survey, regions, malformed }, warnings })
     }
 
-    /// `table`, `ibm`, `uber` or `oracle-general`.
+    /// `table`, `ibm`, `uber`, `oracle-general` or `s3`.
     pub fn format(&self) -> &'static str {
-        match self.format {
-            Format::Table => "table",
-            Format::Ibm => "ibm",
-            Format::Uber => "uber",
-            Format::OracleGeneral => "oracle-general",
-        }
+        self.logs.format()
     }
 
     /// The number of requests.
@@ -200,7 +159,9 @@ impl Trace {
         }
         let (survey, start) = (&self.survey, self.survey.times.unwrap_or_default().0);
         let (mut ordered, mut seen) = (InOrder::new(survey.lateness * stretch, sink), 0);
-        self.read(regions, &Rejects::counted(), |entry| {
+        let mut cursors = HashMap::<u64, u64>::default();
+        self.logs.read(&Pass { regions, clients: &self.clients, options: &self.options }, |entry| {
+            let Some(entry) = through_a_cache(entry) else { return Ok(()) };
             let key = entry.key.number();
             let size = entry.size.or_else(|| survey.sizes.get(&key).copied()).unwrap_or_default();
             let mut request = Request::new(
@@ -211,114 +172,28 @@ impl Trace {
                 entry.region.unwrap_or(default),
             );
             (request.offset, request.length) = entry.range.unwrap_or((0, size));
+            if entry.role == Role::Somewhere {
+                let cursor = cursors.entry(key).or_default();
+                request.offset = if *cursor + request.length > size { 0 } else { *cursor };
+                *cursor = request.offset + request.length;
+            }
             seen += 1;
             // A log may have grown since it was checked.
             if seen <= survey.requests { ordered.push(request) } else { Ok(()) }
         })?;
         if seen < survey.requests {
-            return Err(Error::Input(format!("{} changed while it was being read", self.source.name())));
+            return Err(Error::Input(format!("{} changed while it was being read", self.name)));
         }
         ordered.finish()
     }
-
-    fn read(
-        &self,
-        regions: &[String],
-        rejects: &Rejects,
-        visit: impl FnMut(Entry<'_>) -> Result<()> + Send,
-    ) -> Result<Vec<String>> {
-        let input = self.source.open()?;
-        match self.format {
-            Format::Table => {
-                let mut finder = RegionFinder::new(regions);
-                let find = |name: &str| finder.find(name).ok_or_else(|| unknown_region(name, regions, "the prices"));
-                return table::read(input, &self.options, find, rejects, visit);
-            }
-            Format::OracleGeneral => oracle_general::read(input, visit)?,
-            Format::Ibm => read_lines(Lines::open(input, self.options.encoding)?, ibm::parse, rejects, visit)?,
-            Format::Uber => read_lines(Lines::open(input, self.options.encoding)?, uber::parse, rejects, visit)?,
-        }
-        Ok(Vec::new())
-    }
 }
 
-impl Format {
-    fn of(source: &Source, options: &ReadOptions) -> Result<Self> {
-        let input = source.open()?;
-        if input.head.starts_with(b"PAR1") {
-            return Ok(Self::Table);
-        }
-        if oracle_general::recognises(&input.head) {
-            return Ok(Self::OracleGeneral);
-        }
-        let (head, _) = peek(text::decode(input, options.encoding)?).map_err(|e| source.name().unreadable(e))?;
-        let any = |recognises: fn(&[u8]) -> bool| head.split(|byte| b"\r\n".contains(byte)).any(recognises);
-        // A key in our own table may look like anything.
-        if memchr::memmem::find(&head, b"size_bytes").is_some() {
-            return Ok(Self::Table);
-        }
-        Ok([(Self::Ibm, ibm::recognises as fn(&[u8]) -> bool), (Self::Uber, uber::recognises)]
-            .into_iter()
-            .find(|&(_, recognises)| any(recognises))
-            .map_or(Self::Table, |(format, _)| format))
-    }
-}
-
-/// `parse` gives a line's request, if it has one, or its fault.
-fn read_lines(
-    mut lines: Lines,
-    parse: impl for<'a> Fn(&'a [u8]) -> Result<Option<Entry<'a>>, String>,
-    rejects: &Rejects,
-    mut visit: impl FnMut(Entry<'_>) -> Result<()>,
-) -> Result<()> {
-    while lines.advance()? {
-        let line = lines.line().trim_ascii();
-        // DOS tools end a file with Ctrl-Z.
-        if matches!(line, b"" | b"\x1a") {
-            continue;
-        }
-        match parse(line).and_then(|entry| entry.map(Entry::checked).transpose()) {
-            Ok(entry) => entry.map_or(Ok(()), &mut visit)?,
-            Err(problem) => rejects.skip(lines.number, lines.error(problem))?,
-        }
-    }
-    Ok(())
-}
-
-/// The whole number in a log's `field`, which is called `name`.
+/// What a cache would see of a request. A copy is made at the origin, and an upload counts once it is complete.
 #[inline]
-fn whole_number(field: Option<&[u8]>, name: &str) -> Result<u64, String> {
-    let field = field.ok_or_else(|| format!("ends before its {name}"))?;
-    let digit = |sum: u64, byte: &u8| sum.checked_mul(10)?.checked_add(char::from(*byte).to_digit(10)?.into());
-    let number = field.iter().try_fold(0, digit).filter(|_| !field.is_empty());
-    number.ok_or_else(|| {
-        format!(
-            "has {} for its {name}, which is not a whole number",
-            crate::table::excerpt(&String::from_utf8_lossy(field))
-        )
-    })
-}
-
-/// The operation in a name such as `get` or `REST.GET.OBJECT`.
-#[inline]
-fn operation(name: &[u8]) -> Result<Op, String> {
-    const NAMES: [(&str, Op); 7] = [
-        ("get", Op::Get),
-        ("put", Op::Put),
-        ("head", Op::Head),
-        ("delete", Op::Delete),
-        ("copy", Op::Copy),
-        ("read", Op::Get),
-        ("write", Op::Put),
-    ];
-    let name = name.trim_ascii();
-    let verb = name.strip_prefix(b"REST.").and_then(|rest| rest.strip_suffix(b".OBJECT")).unwrap_or(name);
-    NAMES.into_iter().find(|(known, _)| verb.eq_ignore_ascii_case(known.as_bytes())).map(|(_, op)| op).ok_or_else(
-        || {
-            format!(
-                "{} is not one of get, put, delete, head and copy",
-                crate::table::excerpt(&String::from_utf8_lossy(name))
-            )
-        },
-    )
+fn through_a_cache(entry: Entry<'_>) -> Option<Entry<'_>> {
+    match entry.role {
+        Role::Plain | Role::Somewhere => Some(entry),
+        Role::InPlace if entry.op == Op::Copy => Some(Entry { region: None, ..entry }),
+        Role::InPlace | Role::Part => None,
+    }
 }

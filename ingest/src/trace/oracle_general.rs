@@ -6,7 +6,7 @@ use std::io::Read;
 use skyplumb_cache_control::Op;
 use skyplumb_oracle_core::{Error, Result};
 
-use super::{Entry, Key};
+use super::entry::{Entry, Key};
 use crate::input::Input;
 
 const RECORD_BYTES: usize = 24;
@@ -45,7 +45,7 @@ pub(super) fn read(mut input: Input, mut visit: impl FnMut(Entry<'_>) -> Result<
             let (time, size) =
                 (u32::from_le_bytes(field(record, 0)).into(), u32::from_le_bytes(field(record, 12)).into());
             let key = Key::Number(u64::from_le_bytes(field(record, 4)));
-            visit(Entry { time, op: Op::Get, key, size: Some(size), range: None, region: None })?;
+            visit(Entry { size: Some(size), ..Entry::new(time, Op::Get, key) })?;
         }
         if buffer.len() < READ_BYTES {
             return Ok(());

@@ -3,7 +3,7 @@
 use skyplumb_cache_control::Op;
 use skyplumb_oracle_core::{RegionId, Result};
 
-use super::{Entry, Key, MAX_SIZE, operation};
+use super::entry::{Entry, Key, MAX_SIZE, operation};
 use crate::input::{Input, ReadOptions};
 use crate::rejects::Rejects;
 use crate::table::{Column, Record, Table};
@@ -65,6 +65,6 @@ fn entry(record: Record<'_>) -> Result<Entry<'_>> {
         size => size.unwrap_or_default(),
     };
     let range = Some((bytes(OFFSET)?.unwrap_or(0), bytes(LENGTH)?.unwrap_or(size)));
-    let entry = Entry { time, op, key: Key::Text(record.text(KEY)?.as_bytes()), size: Some(size), range, region: None };
+    let entry = Entry { size: Some(size), range, ..Entry::new(time, op, Key::Text(record.text(KEY)?.as_bytes())) };
     entry.checked().map_err(|problem| record.error(OFFSET, problem))
 }

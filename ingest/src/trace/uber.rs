@@ -4,7 +4,7 @@
 use memchr::memmem;
 use skyplumb_cache_control::Op;
 
-use super::{Entry, Key, MAX_SIZE, whole_number};
+use super::entry::{Entry, Key, MAX_SIZE, whole_number};
 
 const READ: &[u8] = b"PARQUETREAD:";
 const OPEN: &[u8] = b"PARQUETOPEN:";
@@ -29,5 +29,5 @@ pub(super) fn parse(line: &[u8]) -> Result<Option<Entry<'_>>, String> {
     if offset.saturating_add(length) > MAX_SIZE {
         return Err("reads past the limit of 64 TiB".into());
     }
-    Ok(Some(Entry { time, op: Op::Get, key, size: None, range: Some((offset, length)), region: None }))
+    Ok(Some(Entry { range: Some((offset, length)), ..Entry::new(time, Op::Get, key) }))
 }

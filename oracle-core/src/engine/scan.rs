@@ -88,7 +88,7 @@ impl ScanEngine {
     ) -> Result<()> {
         halt.check()?;
         let layout = self.oracle.layout();
-        let covered: Vec<bool> = objects.iter().map(|object| wanted(object) && object.reads_whole_objects()).collect();
+        let covered: Vec<bool> = objects.iter().map(|object| wanted(object) && object.fits_planes()).collect();
         let mut signatures = Vec::with_capacity(objects.len() * layout.width());
         for (object, _) in objects.iter().zip(&covered).filter(|(_, covered)| **covered) {
             layout.push_signature(object, &mut signatures);

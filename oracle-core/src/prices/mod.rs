@@ -1,9 +1,11 @@
 //! Price snapshots: dated lists of regions, stores, billing rules and transfer prices.
 
+mod diff;
 mod list;
 mod store;
 mod text;
 
+pub use diff::Change;
 pub use list::{Class, NetworkRule, PriceList, Source, StorePrices};
 pub use store::{BillingRule, Store};
 

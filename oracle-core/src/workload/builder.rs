@@ -32,13 +32,29 @@ pub struct Row<'a> {
     pub lifetime_days: Option<f64>,
     /// The stores that hold the object today, joined by `+`.
     pub current: Option<&'a str>,
+    /// How long it has been in them.
+    pub age_days: Option<f64>,
+    /// Its write requests from all regions that carry no further bytes; 0 if no row sets it.
+    pub extra_puts: Option<f64>,
 }
 
 impl<'a> Row<'a> {
     /// A row with the required columns.
     #[inline]
     pub fn new(object: &'a str, size: Bytes, region: RegionId, gets: f64, puts: f64) -> Self {
-        Self { object, size, region, gets, puts, bytes_read: None, count: None, lifetime_days: None, current: None }
+        Self {
+            object,
+            size,
+            region,
+            gets,
+            puts,
+            bytes_read: None,
+            count: None,
+            lifetime_days: None,
+            current: None,
+            age_days: None,
+            extra_puts: None,
+        }
     }
 }
 
@@ -78,7 +94,7 @@ impl WorkloadBuilder {
         let access = Access::new(row.region, row.size, row.gets, row.puts, row.bytes_read)?;
         let at = self.locate(row.object, row.size.0.abs())?;
         self.mark_region(at, row)?;
-        if row.count.is_some() || row.lifetime_days.is_some() || row.current.is_some() {
+        if row.count.or(row.lifetime_days).or(row.age_days).or(row.extra_puts).is_some() || row.current.is_some() {
             self.set_optional(at, row)?;
         }
         self.workload.access.push(Access { object: at as u32, ..access });
@@ -153,9 +169,13 @@ impl WorkloadBuilder {
 
     fn set_optional(&mut self, at: usize, row: &Row<'_>) -> Result<(), InvalidField> {
         let workload = &mut self.workload;
-        if let Some(count) = row.count {
-            agree(&mut workload.counts, at, amount("count", count)?)
-                .map_err(|old| contradiction("count", row.object, count, old))?;
+        for (field, column, value) in [
+            ("count", &mut workload.counts, row.count),
+            ("age_days", &mut workload.ages, row.age_days),
+            ("extra_puts", &mut workload.extra_puts, row.extra_puts),
+        ] {
+            let Some(value) = value else { continue };
+            agree(column, at, amount(field, value)?).map_err(|old| contradiction(field, row.object, value, old))?;
         }
         if let Some(days) = row.lifetime_days {
             agree(&mut workload.lifetimes, at, lifetime(days)?)

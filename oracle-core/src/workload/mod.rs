@@ -2,6 +2,7 @@
 
 mod builder;
 mod strings;
+mod table;
 
 pub use builder::{Row, WorkloadBuilder};
 
@@ -36,6 +37,8 @@ pub struct Workload {
     sizes: Vec<Bytes>,
     counts: Optional<f64>,
     lifetimes: Optional<f64>,
+    ages: Optional<f64>,
+    extra_puts: Optional<f64>,
     /// Positions in `current_names`.
     current: Optional<u32>,
     current_names: Strings,
@@ -79,6 +82,9 @@ impl Workload {
             count: self.counts.get(at).unwrap_or(1.0),
             lifetime_days: self.lifetimes.get(at).unwrap_or_else(|| default_lifetime(access)),
             current: self.current.get(at).map(|id| self.current_names.get(id as usize)),
+            age_days: self.ages.get(at),
+            extra_puts: self.extra_puts.get(at).unwrap_or(0.0),
+            surcharges: &[],
             access,
         }
     }

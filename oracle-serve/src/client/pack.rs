@@ -19,6 +19,9 @@ pub fn pack(objects: &[Demand<'_>], regions: &[String]) -> PlacePackedRequest {
     if objects.iter().any(|object| object.count != 1.0) {
         request.count = objects.iter().map(|object| object.count).collect();
     }
+    if objects.iter().any(|object| object.extra_puts != 0.0) {
+        request.extra_puts = objects.iter().map(|object| object.extra_puts).collect();
+    }
     request.region = column(objects, |access| access.region.0.to_le_bytes());
     request.gets = column(objects, |access| access.gets.to_le_bytes());
     request.puts = column(objects, |access| access.puts.to_le_bytes());

@@ -120,6 +120,9 @@ impl Engine for RemoteEngine {
     }
 
     fn answer(&self, objects: &[Demand<'_>], halt: Halt<'_>, answers: &mut Vec<Answer>) -> Result<()> {
+        if objects.iter().any(|object| !object.surcharges.is_empty()) {
+            return Err(Error::Input("a server cannot weigh surcharges; plan with an engine in this process".into()));
+        }
         let widest = objects.iter().map(|object| object.access.len()).max().unwrap_or_default();
         for objects in objects.chunks((MAX_ROWS / widest.max(1)).clamp(1, SHARE)) {
             let reply = with_retries(&self.url, halt, || {

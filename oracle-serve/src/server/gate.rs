@@ -22,7 +22,7 @@ use super::metrics::Metrics;
 
 /// A call that names no deadline must have its first reply, or its headers, in this time.
 const DEFAULT_DEADLINE: Duration = Duration::from_secs(300);
-const METHODS: [&str; 5] = ["Place", "PlaceStream", "PlacePacked", "ListOracles", "DescribeOracle"];
+const METHODS: [&str; 6] = ["Place", "PlaceStream", "PlacePacked", "Drift", "ListOracles", "DescribeOracle"];
 
 #[derive(Clone)]
 pub(super) struct Gate {

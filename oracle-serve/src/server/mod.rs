@@ -4,6 +4,7 @@
 mod batch;
 mod call;
 mod census;
+mod drift;
 mod gate;
 mod metrics;
 mod packed;

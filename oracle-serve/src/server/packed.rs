@@ -37,6 +37,7 @@ impl Packed {
             ("rows", request.rows.len() as f64, objects, false),
             ("count", request.count.len() as f64, objects, true),
             ("lifetime_days", request.lifetime_days.len() as f64, objects, true),
+            ("extra_puts", request.extra_puts.len() as f64, objects, true),
             ("region", request.region.len() as f64 / 2.0, rows, false),
             ("gets", request.gets.len() as f64 / 8.0, rows, false),
             ("puts", request.puts.len() as f64 / 8.0, rows, false),
@@ -134,6 +135,8 @@ impl Batch for Packed {
                 request.lifetime_days.get(index).copied().filter(|&days| days != 0.0),
             );
             let object = Demand::new("", Bytes(request.size_bytes[index]), access, count, lifetime_days);
+            let object = object
+                .and_then(|object| object.with_extra_puts(request.extra_puts.get(index).copied().unwrap_or_default()));
             objects.push(object.map_err(|fault| invalid(format!("object {index}: {fault}")))?);
         }
         Ok(objects)

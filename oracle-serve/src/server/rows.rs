@@ -71,12 +71,12 @@ impl Batch for Rows {
         let demand = |index: usize| {
             let object = &self.objects[index];
             let access = rest.split_off_mut(..object.access.len()).unwrap_or_default();
-            Demand::new(&object.name, self.size(index)?, access, object.count, object.lifetime_days).map_err(|fault| {
-                match fault.field {
+            Demand::new(&object.name, self.size(index)?, access, object.count, object.lifetime_days)
+                .and_then(|demand| demand.with_extra_puts(object.extra_puts))
+                .map_err(|fault| match fault.field {
                     "region" => self.invalid(index, self.repeated_region(index)),
                     _ => self.invalid(index, fault),
-                }
-            })
+                })
         };
         range.map(demand).collect()
     }

@@ -162,6 +162,15 @@ impl Oracle for Service {
         Ok(Response::new(batch.join(parts)))
     }
 
+    async fn drift(&self, request: Request<DriftRequest>) -> Result<Response<DriftResponse>, Status> {
+        let (DriftRequest { oracle, objects, options, .. }, mut reply) =
+            (request.into_inner(), DriftResponse::default());
+        let target = self.target(&oracle, options, objects.len()).await?;
+        (reply.oracle, reply.checksum, reply.price_date) = target.stamp();
+        reply.drifts = super::drift::of_batch(&self.pool, Rows { target, objects }).await?;
+        Ok(Response::new(reply))
+    }
+
     async fn list_oracles(&self, _: Request<ListOraclesRequest>) -> Result<Response<ListOraclesResponse>, Status> {
         let mut reply = ListOraclesResponse::default();
         reply.oracles = self.registry.all().map(|entry| summary(&entry)).collect();

@@ -189,7 +189,9 @@ fn damaged_traces_never_panic() {
             bytes[at] = if rng.random() { rng.random() } else { b"0999,-:. \n\""[rng.random_range(0..11)] };
         }
         sandbox.write("t", &bytes);
-        let Ok(trace) = Trace::open(&sandbox.path("t"), &[], &ReadOptions::default()) else { continue };
+        let Ok(trace) = Trace::open(&sandbox.path("t"), &[], &Default::default(), &ReadOptions::default()) else {
+            continue;
+        };
         let mut times = Vec::new();
         trace
             .value

@@ -183,7 +183,11 @@ impl Auto {
         let all = classes.iter().flatten().fold(Tally::default(), |sum, class| sum + class.arrivals);
         let waiting = classes.iter().flatten().map(|class| class.ages.waiting()).sum();
         let unseen_share = if silent { outlook::UNSEEN_SHARE_IN_SILENCE } else { outlook::UNSEEN_SHARE };
-        let pooled = outlook::pooled(classes.iter().flatten().map(|class| &class.ages.bins[..]), outlook::prior_weight(all, waiting), unseen_share);
+        let pooled = outlook::pooled(
+            classes.iter().flatten().map(|class| &class.ages.bins[..]),
+            outlook::prior_weight(all, waiting),
+            unseen_share,
+        );
         let forecast = |ages: &Ages, arrivals: Tally, next: [f64; LEVELS]| {
             // Until a class has been read, its next read is taken to be like the access that it came by.
             let like = Tally {

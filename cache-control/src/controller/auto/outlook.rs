@@ -28,11 +28,7 @@ pub(super) struct Passage {
 }
 
 /// Hazards for all blocks together. Each bin's prior is the bin before, thinned as a power law would.
-pub(super) fn pooled<'a>(
-    classes: impl Iterator<Item = &'a [AgeBin]>,
-    weight: f64,
-    unseen_share: f64,
-) -> [f64; BINS] {
+pub(super) fn pooled<'a>(classes: impl Iterator<Item = &'a [AgeBin]>, weight: f64, unseen_share: f64) -> [f64; BINS] {
     let mut sums = [(0.0, 0.0); BINS];
     for bins in classes {
         sums.iter_mut().zip(bins).for_each(|(sum, bin)| *sum = (sum.0 + bin.reads.size, sum.1 + bin.exposure));

@@ -1,14 +1,11 @@
 //! Policies side by side, for a terminal and for a page.
 
-use std::sync::Arc;
-
-use arrow_array::{ArrayRef, Float64Array, StringArray};
 use maud::{Markup, html};
 use serde_json::Value;
 use skyplumb_oracle_core::Result;
 
 use crate::output::html::{self, money};
-use crate::output::table_text;
+use crate::output::{numbers, table_text, texts};
 
 /// Each column's JSON field, and its title on a page.
 pub(super) type Columns<'a> = &'a [(&'a str, &'a str)];
@@ -25,12 +22,8 @@ fn name(policy: &Value) -> &str {
 }
 
 pub(super) fn text(policies: &[Value], columns: Columns<'_>) -> Result<String> {
-    let figures =
-        |field| Arc::new(Float64Array::from_iter(policies.iter().map(|policy| rounded(policy, field)))) as ArrayRef;
-    let names = Arc::new(StringArray::from_iter_values(policies.iter().map(name))) as ArrayRef;
-    table_text(
-        [("policy", names)].into_iter().chain(columns.iter().map(|&(field, _)| (field, figures(field)))).collect(),
-    )
+    let figures = columns.iter().map(|&(field, _)| (field, numbers(policies, |policy| rounded(policy, field))));
+    table_text([("policy", texts(policies, name))].into_iter().chain(figures).collect())
 }
 
 /// Bars of `parts`, from the cheapest policy to the dearest, and the table.

@@ -18,7 +18,7 @@ use skyplumb_oracle_core::{Bytes, Engine, Error, Result, Scenario};
 
 use crate::cache_options::{ControllerArgs, TierArgs};
 use crate::console::{Progress, count, printable};
-use crate::options::{ReadArgs, warned};
+use crate::options::{ClientArgs, ReadArgs, warned};
 use crate::output::html::PageFile;
 use crate::output::{ReportFormat, print, print_report, spare_inputs};
 
@@ -36,7 +36,7 @@ Examples:
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
 pub(crate) struct Args {
-    /// Table of time, op, key and size_bytes, or an IBM, Uber or oracleGeneral trace; - for standard input
+    /// Table of time, op, key and size_bytes, S3 access logs, or an IBM, Uber or oracleGeneral trace: a file or a folder; - for standard input
     trace: PathBuf,
     /// Store that holds the data, such as aws:us-west-2:standard
     #[arg(long, value_name = "STORE")]
@@ -65,6 +65,8 @@ pub(crate) struct Args {
     costs: elastic::CostArgs,
     #[command(flatten)]
     controller: ControllerArgs,
+    #[command(flatten)]
+    clients: ClientArgs,
     #[command(flatten)]
     read: ReadArgs,
 }
@@ -95,7 +97,7 @@ struct Findings {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    spare_inputs(args.report.as_deref(), args.tiers.files().chain([&args.trace]))?;
+    spare_inputs(args.report.as_deref(), args.tiers.files().chain(args.clients.files()).chain([&args.trace]))?;
     let page = args.report.as_deref().map(PageFile::create).transpose()?;
     let (setting, findings) = match args.capacity {
         Some(capacity) => fixed::run(args, capacity)?,
@@ -149,7 +151,8 @@ impl<'a> Setting<'a> {
         // A mistyped name should not wait for a long trace to be read.
         let mut topology = args.tiers.topology(&args.origin, vec![home.clone()]);
         prices.check(&topology)?;
-        let trace = warned(Trace::open(&args.trace, prices.regions(), &args.read.options())?);
+        let clients = args.clients.clients(prices.regions(), &args.read)?;
+        let trace = warned(Trace::open(&args.trace, prices.regions(), &clients, &args.read.options())?);
         let regions = trace.regions(&home);
         topology.regions.extend(regions.iter().cloned());
         let oracle = args.tiers.engine(&prices, &topology)?;

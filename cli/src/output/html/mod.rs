@@ -10,7 +10,7 @@ use skyplumb_oracle_core::{Error, OutputFile, Result};
 
 use super::dollars;
 
-const COLOURS: usize = 6;
+const COLOURS: usize = 10;
 
 /// A page's file. It is opened first, so that a bad path fails before any work.
 pub(crate) struct PageFile<'a>(&'a Path, OutputFile);

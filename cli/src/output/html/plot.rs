@@ -27,8 +27,8 @@ impl Axis {
 
     /// Between the powers of `base` around `low` and `high`, which are positive.
     pub(crate) fn logarithmic(low: f64, high: f64, base: f64, label: impl Fn(f64) -> String) -> Self {
-        let first = low.log(base).floor() as i32;
-        let last = (high.log(base).ceil() as i32).max(first + 1);
+        let first = (low.log(base) + 1e-9).floor() as i32;
+        let last = ((high.log(base) - 1e-9).ceil() as i32).max(first + 1);
         let powers = (first..=last).step_by(((last - first) as usize).div_ceil(MAX_TICKS - 1));
         let ticks = powers.map(|power| base.powi(power)).map(|tick| (tick, label(tick))).collect();
         Self { low: base.powi(first), high: base.powi(last), logarithmic: true, ticks }
@@ -66,6 +66,19 @@ impl Plot {
         let feet = [points.last(), points.first()].into_iter().flatten().map(|&(x, _)| (x, self.y.low));
         let outline = self.path(points.iter().copied().chain(feet));
         self.shapes.push(html! { polygon points=(outline) style={ "fill-opacity:.75;fill:" (colour(shade)) } {} });
+    }
+
+    /// Fills the rectangle between two corners.
+    pub(crate) fn tile(&mut self, (left, bottom): (f64, f64), (right, top): (f64, f64), shade: usize) {
+        let outline = self.path([(left, bottom), (left, top), (right, top), (right, bottom)]);
+        self.shapes
+            .push(html! { polygon points=(outline) style={ "shape-rendering:crispEdges;fill:" (colour(shade)) } {} });
+    }
+
+    /// A mark that shows on any colour.
+    pub(crate) fn ring(&mut self, point: (f64, f64), tip: &str) {
+        let (x, y) = self.at(point);
+        self.dots.push(html! { i.dot.ring title=(tip) style=(format!("left:{x:.2}%;top:{y:.2}%")) {} });
     }
 
     pub(crate) fn dashes(&mut self, points: &[(f64, f64)]) {

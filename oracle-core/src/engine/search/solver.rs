@@ -79,8 +79,9 @@ impl<'a> Solver<'a> {
         // Under SLOs a greedy placement may be invalid, so start from one that is not.
         if !scenario.slos().is_empty() {
             let stores = scenario.known_valid()?;
+            let cost = scenario.cost(&stores, &Demand { count: 1.0, ..*object })?.total().0;
             (solver.best, solver.best_cost) =
-                (Some(stores), scenario.cost(&stores, &Demand { count: 1.0, ..*object })?.total().0);
+                (Some(stores), max(stores.iter().fold(cost, |sum, &store| sum + object.surcharge(store)), 0.0));
         }
         let proved = solver.best_cost == 0.0
             || options.isa.vectorize(

@@ -97,7 +97,15 @@ impl Tables {
         for (rule, prices) in &self.storage {
             add_scaled(&mut node.hold, rule.billed_gb(object.size, object.lifetime_days), prices);
         }
-        add_scaled(&mut node.hold, object.access.iter().map(|access| access.puts).sum(), &self.put);
+        add_scaled(
+            &mut node.hold,
+            object.access.iter().map(|access| access.puts).sum::<f64>() + object.extra_puts,
+            &self.put,
+        );
+        flat_mut(&mut node.hold)
+            .iter_mut()
+            .zip(object.surcharges)
+            .for_each(|(hold, more)| *hold = (*hold + more).max(0.0));
     }
 
     #[inline(always)]

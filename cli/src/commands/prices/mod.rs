@@ -1,17 +1,18 @@
 //! `skyplumb prices`
 
+mod refresh;
+
 use std::io::Write;
 use std::path::PathBuf;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, BooleanArray, Float64Array, StringArray};
-use skyplumb_ingest::import_skypie;
+use arrow_array::{ArrayRef, BooleanArray};
 use skyplumb_oracle_core::prices::Store;
 use skyplumb_oracle_core::{Error, Globs, OutputFile, Result, Snapshot};
 
 use crate::console::{self, count};
-use crate::options::{self, ReadArgs, warned};
-use crate::output::{OutputArgs, print, spare_inputs};
+use crate::options::{self, ReadArgs};
+use crate::output::{OutputArgs, numbers, print, spare_inputs, texts};
 
 const SHOW_EXAMPLES: &str = "\
 Examples:
@@ -26,9 +27,14 @@ pub(crate) enum Command {
     /// Show a snapshot's stores, transfer prices or sources, or print it for editing
     #[command(after_help = SHOW_EXAMPLES)]
     Show(Show),
-    /// Make a snapshot from another format
+    /// Make a snapshot from a vendor's price lists, or from another format
     #[command(subcommand)]
-    Import(Import),
+    Import(refresh::Import),
+    /// Download a vendor's prices, and lay them over a snapshot
+    Fetch(refresh::Fetch),
+    /// List what differs between two snapshots
+    #[command(after_help = "Example:\n  skyplumb prices diff 2026-08 refreshed.toml")]
+    Diff(Diff),
 }
 
 #[derive(clap::Args)]
@@ -60,40 +66,49 @@ pub(crate) struct Show {
     read: ReadArgs,
 }
 
-#[derive(clap::Subcommand)]
-pub(crate) enum Import {
-    /// The SkyPIE authors' storage and network tables
-    #[command(
-        after_help = "Example:\n  skyplumb prices import skypie storage_pricing.csv network_cost_v2.csv -o skypie.toml"
-    )]
-    Skypie {
-        /// Table of Vendor, Region, Name, Tier, Group and PricePerUnit
-        storage: PathBuf,
-        /// Table of src_vendor, src_region, dest_vendor, dest_region and cost
-        network: PathBuf,
-        /// The snapshot file to write
-        #[arg(short, long, value_name = "FILE")]
-        output: PathBuf,
-        /// The day the prices held. The tables do not say; the default is the paper's
-        #[arg(long, value_name = "YYYY-MM-DD", default_value = "2023-01-09")]
-        date: String,
-        #[command(flatten)]
-        read: ReadArgs,
-    },
+#[derive(clap::Args)]
+pub(crate) struct Diff {
+    /// A snapshot or overlay file, or a name from `prices list`
+    old: PathBuf,
+    /// Another
+    new: PathBuf,
+    #[command(flatten)]
+    output: OutputArgs,
+    #[command(flatten)]
+    read: ReadArgs,
 }
 
 pub(crate) fn run(command: &Command) -> Result<()> {
     match command {
         Command::List(output) => list(output),
         Command::Show(args) => show(args),
-        Command::Import(Import::Skypie { storage, network, output, date, read }) => {
-            spare_inputs(Some(output), [storage, network])?;
-            let snapshot = warned(import_skypie(storage, network, date, &read.options())?);
-            save(&snapshot, output)?;
-            console::note(format!("wrote {}: {}", output.display(), summary(&snapshot)));
-            Ok(())
-        }
+        Command::Diff(args) => diff(args),
+        Command::Import(command) => refresh::import(command),
+        Command::Fetch(args) => refresh::fetch(args),
     }
+}
+
+fn diff(args: &Diff) -> Result<()> {
+    spare_inputs(args.output.path(), [&args.old, &args.new])?;
+    let (old, new) = (options::snapshot(Some(&args.old), &args.read)?, options::snapshot(Some(&args.new), &args.read)?);
+    let changes = old.diff(&new);
+    args.output.write_columns(vec![
+        ("subject", texts(&changes, |change| &change.subject)),
+        ("field", texts(&changes, |change| change.field)),
+        ("old", numbers(&changes, |change| change.old)),
+        ("new", numbers(&changes, |change| change.new)),
+        (
+            "change_percent",
+            numbers(&changes, |change| Some(100.0 * (change.new? / change.old.filter(|&old| old > 0.0)? - 1.0))),
+        ),
+    ])?;
+    console::note(format!(
+        "{}, from prices of {} to those of {}",
+        count(changes.len(), "change"),
+        old.list().date,
+        new.list().date
+    ));
+    Ok(())
 }
 
 fn save(snapshot: &Snapshot, path: &std::path::Path) -> Result<()> {
@@ -109,14 +124,6 @@ fn summary(snapshot: &Snapshot) -> String {
         count(snapshot.regions().len(), "region"),
         snapshot.list().date
     )
-}
-
-fn texts<'a, T>(rows: &'a [T], cell: impl Fn(&'a T) -> &'a str) -> ArrayRef {
-    Arc::new(StringArray::from_iter_values(rows.iter().map(cell)))
-}
-
-fn numbers<T, N: Into<Option<f64>>>(rows: &[T], cell: impl Fn(&T) -> N) -> ArrayRef {
-    Arc::new(rows.iter().map(|row| cell(row).into()).collect::<Float64Array>())
 }
 
 fn list(output: &OutputArgs) -> Result<()> {
