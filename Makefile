@@ -13,7 +13,7 @@ TRACES ?= ../shared/data/traces
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/python
 
 .PHONY: demo build setup lint test test-install test-cpus test-gpu bench-tools
-.PHONY: bench-scan bench-build bench-search bench-scale bench-baselines bench-service bench-caching bench-replay
+.PHONY: bench-scan bench-build bench-search bench-scale bench-baselines bench-service bench-caching bench-replay bench-logs
 
 demo: build
 	$(SKYPLUMB) build --regions 'aws:us-*,aws:eu-west-1,aws:ap-northeast-1' -o $(TARGET)/demo.oracle
@@ -64,3 +64,6 @@ bench-build bench-search bench-scale bench-baselines bench-service: bench-%: ben
 
 bench-caching bench-replay: bench-%: bench-tools
 	$(BENCH) benches/$*.py $(TRACES)
+
+bench-logs: bench-tools
+	$(BENCH) benches/logs.py

@@ -8,15 +8,7 @@ from typing import Any
 from harness import WORK, judge, print_table, skyplumb, start_with_traces
 
 READER = "aws:us-east-1"
-ORIGINS = {"region": "aws:us-west-1:standard", "cloud": "other:west:standard"}
-# A second cloud at the prices in Table 1 of the Macaron paper.
-OTHER_CLOUD = {
-    "[regions]\n": '"other:west" = "Another cloud"\n',
-    "[classes]\n": '"other:standard" = {}\n',
-    "[stores]\n": '"other:west:standard" = { storage = 0.023, get = 4e-7, put = 5e-6, retrieval = 0, upload = 0 }\n',
-}
-INTERNET = '\n[[network]]\nfrom = ["aws:*", "other:*"]\nto = ["other:*"]\nusd_per_gb = 0.09\n'
-INTERNET += '\n[[network]]\nfrom = ["other:*"]\nto = ["aws:*"]\nusd_per_gb = 0.09\n'
+ORIGINS = {"region": "aws:us-west-1:standard", "cloud": "azure:westus2:hot-zrs"}
 REAL = {
     "Uber": ("uber-presto-01-14.txt.gz", 720),
     "IBM sample": ("ibm-object-store-sample.txt", 6480),
@@ -31,7 +23,7 @@ REGIONS = "aws:us-east-1,aws:eu-west-1,aws:ap-northeast-1"
 
 def simulate(trace: Path, link: str, policies: list[str], *options: object) -> dict[str, Any]:
     names = ",".join(dict.fromkeys(policies))
-    setting = ["--prices", WORK / "clouds.toml", "--origin", ORIGINS[link], "--region", READER]
+    setting = ["--prices", "2026-08", "--origin", ORIGINS[link], "--region", READER]
     report = json.loads(skyplumb("simulate", trace, *setting, "--policy", names, "--format", "json", *options).stdout)
     return {policy["policy"]: policy for policy in report["policies"]}
 
@@ -94,10 +86,6 @@ def several_regions(seed: int) -> None:
 
 def main() -> None:
     args = start_with_traces(__doc__)
-    prices = skyplumb("prices", "show", "--toml").stdout
-    for section, line in OTHER_CLOUD.items():
-        prices = prices.replace(section, section + line)
-    (WORK / "clouds.toml").write_text(prices + INTERNET)
     targets = one_region(args.traces, args.seed) + tiers()
     several_regions(args.seed)
     judge(targets)

@@ -9,6 +9,8 @@ use skyplumb_oracle_core::{Access, Bytes, Demand, Engine, Error, Halt, Placement
 /// The most gets a month that are tried, and the largest size, unless the object is beyond a tenth of them.
 const MOST_GETS: f64 = 1e12;
 const LARGEST: f64 = 1e14;
+/// Neither goes so far that a month's reads move more bytes than this.
+const MOST_READ: f64 = 1e23;
 /// Another placement counts as cheaper only by more than the engines' tolerance.
 const TOLERANCE: f64 = 2e-9;
 
@@ -59,7 +61,7 @@ pub fn drift(engine: &dyn Engine, object: &Demand<'_>, halt: Halt<'_>) -> Result
             .flat_map(|a| rates.iter().map(move |b| (a.per_request - b.per_request) / (b.per_gb - a.per_gb)));
         bends.extend(pairs.map(|gb| gb * Bytes::GB.0 * access.gets / part(access)));
     }
-    let largest = LARGEST.max(10.0 * size);
+    let largest = LARGEST.min(MOST_READ / gets).max(10.0 * size);
     bends.retain(|&bend| bend > 0.0 && bend < largest);
     bends.extend([0.0, largest]);
     bends.sort_by(f64::total_cmp);
@@ -71,7 +73,7 @@ pub fn drift(engine: &dyn Engine, object: &Demand<'_>, halt: Halt<'_>) -> Result
     Ok(Drift {
         placement,
         fewer_reads: reads.first_change(gets, [0.0])?,
-        more_reads: reads.first_change(gets, [MOST_GETS.max(10.0 * gets)])?,
+        more_reads: reads.first_change(gets, [MOST_GETS.min(MOST_READ / size).max(10.0 * gets)])?,
         smaller: sizes.first_change(size, below.iter().rev().copied())?,
         larger: sizes.first_change(size, above.iter().copied())?,
     })

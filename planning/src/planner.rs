@@ -63,6 +63,8 @@ pub struct Planner {
     scenario: Scenario,
     /// Those stores, today's and their standard siblings, with no constraint. Plans name stores by its ids.
     pub(crate) prices: Scenario,
+    /// The same stores under the constraints, whose SLOs also decide where a placement that stays is read.
+    staying: Scenario,
     /// The id in `prices` of each store of `scenario`.
     priced: Vec<StoreId>,
     todays: HashMap<String, Today>,
@@ -144,7 +146,7 @@ impl Planner {
         };
         let (todays, priced) =
             (currents.iter().map(today).collect::<Result<_>>()?, ids(&mut scenario.stores().iter())?);
-        Ok(Self { scenario, prices, priced, todays, options: options.clone() })
+        Ok(Self { scenario, prices, staying, priced, todays, options: options.clone() })
     }
 
     /// The constraints, and the stores that objects may move to. Make the engine for it.
@@ -217,7 +219,9 @@ impl Planner {
             .filter(|store| !to.contains(store))
             .fold(0.0, |sum, &store| sum + object.count * leaving(store).0);
         let price = |stores: &[StoreId]| self.prices.cost(stores, object).unwrap_or_default();
-        let (before, after) = (price(&today.stores), placed[1].cost);
+        let before =
+            self.staying.cost(&today.stores, object).filter(|_| today.may_stay).unwrap_or_else(|| price(&today.stores));
+        let after = placed[1].cost;
         let pays = after.total().0 + cost.total().0 / months < before.total().0 * (1.0 - TOLERANCE);
 
         let size = Bytes(object.count * object.size.0);

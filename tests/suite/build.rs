@@ -49,7 +49,7 @@ fn every_valid_write_choice_is_enumerated_and_counted() {
 #[test]
 fn a_scenario_that_cannot_fit_is_refused_with_advice() {
     let sandbox = Sandbox::new();
-    sandbox.run("build --replicas 5 -o big.oracle").refuses(&[
+    sandbox.run("build --prices 2025-12 --replicas 5 -o big.oracle").refuses(&[
         "would hold about",
         "--max-size",
         "--replicas (now 5)",

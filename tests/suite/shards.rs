@@ -38,7 +38,7 @@ fn merge_refuses_missing_repeated_and_mismatched_shards() {
         (format!("{SCENARIO} --shard 3/3 --prune none"), "levels of pruning"),
         (format!("{SCENARIO} --shard 3/3 --replicas 2"), "copies"),
         (format!("{} --shard 3/3", SCENARIO.replace("2025-12", "dearer.toml")), "transfer prices"),
-        ("--regions aws:us-* --shard 3/3".into(), "regions"),
+        ("--prices 2025-12 --regions aws:us-* --shard 3/3".into(), "regions"),
         (SCENARIO.into(), "whole oracle"),
     ] {
         sandbox.run(&format!("build {options} -o other")).ok();

@@ -127,23 +127,24 @@ fn malformed_lines_are_located_counted_and_left_out() {
     let sandbox = sandbox();
     let run = |text: &str| sandbox.write("t", text).run(&format!("simulate t {AWS} --policy remote --format json"));
     let table = "time,op,key,size_bytes,offset\n1,get,a,5,\n2,fetch,a,5,\nsoon,get,a,5,\n3,get,a\n4,get,a,5.5,\n5,get,a,5,5\n6,get,a,5,\n";
+    let table = table.to_owned() + &"6,get,a,5,\n".repeat(3);
     let ibm = "1 REST.GET.OBJECT a 5\n2 REST.GET.OBJECT a\n3 REST.GET.OBJECT a 5 4 3\n4 REST.DELETE.OBJECT a\n";
     let uber = "PARQUETREAD:1,f,1,1,0,0,5\nPARQUETREAD:2,f,1,1,0\nrestarted\nPARQUETREAD:3,f,1,1,0,0,5\n";
     let jsonl = "{\"time\":1,\"op\":\"get\",\"key\":\"a\",\"size_bytes\":5}\n".repeat(2) + "{\"time\":2,\"op\"";
-    for (text, malformed, phrases) in [
+    for (text, counts, phrases) in [
         (
-            table,
-            5,
-            &["line 3, column op: \"fetch\"", "line 4, column time", "line 5: has 3 fields", "5 of 7 lines"][..],
+            table.as_str(),
+            [5, 5],
+            &["line 3, column op: \"fetch\"", "line 4, column time", "line 5: has 3 fields", "5 of 10 lines"][..],
         ),
-        (ibm, 2, &["line 2: ends before its size", "line 3: has a range that ends before it starts"]),
-        (uber, 2, &["line 2: ends before its length", "line 3: has neither"]),
-        (&jsonl, 1, &["line 3: is not one whole JSON object", "1 of 3 lines is malformed"]),
+        (ibm, [2, 2], &["line 2: ends before its size", "line 3: has a range that ends before it starts"]),
+        (uber, [2, 2], &["line 2: ends before its length", "line 3: has neither"]),
+        (&jsonl, [2, 1], &["line 3: is not one whole JSON object", "1 of 3 lines is malformed"]),
     ] {
         let trace = &run(text).says(phrases).json()["trace"];
-        assert_eq!([&trace["requests"], &trace["malformed_lines"]], [2, malformed]);
+        assert_eq!([&trace["requests"], &trace["malformed_lines"]], counts);
     }
-    run(&format!("{table}7,get,,5,\n")).refuses(&["6 of 8 lines are malformed", "line 3"]);
+    run(&format!("{table}7,get,,5,\n")).refuses(&["6 of 11 lines are malformed", "line 3"]);
     run("").refuses(&["is empty"]);
     run("time,op,key,size_bytes\n").refuses(&["has no requests"]);
     run("time,op,key,size_bytes\n1700000000000,get,a,5\n").refuses(&["line 2", "milliseconds"]);

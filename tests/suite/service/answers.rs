@@ -2,7 +2,7 @@
 
 use futures_util::{TryStreamExt, stream};
 use skyplumb_oracle_serve::proto::{
-    DescribeOracleRequest, Engine, ListOraclesRequest, Object, PlacePackedRequest, PlaceRequest,
+    DescribeOracleRequest, DriftRequest, Engine, ListOraclesRequest, Object, PlacePackedRequest, PlaceRequest,
 };
 use tonic::Code;
 
@@ -269,4 +269,49 @@ fn a_stock_python_client_reproduces_the_known_costs() {
         [script.as_ref(), server.address.as_ref(), shared.join("cases/placement").as_os_str(), jobs.as_ref()]
             .map(ToOwned::to_owned);
     assert_eq!(python(&arguments.each_ref().map(std::ffi::OsString::as_os_str)), "1120 costs agree\n");
+}
+
+#[test]
+fn each_drift_point_is_confirmed_by_a_query_on_both_sides() {
+    let sandbox = with_us_oracle();
+    let (server, mut asked) = (Server::start(&sandbox, "us.oracle"), DriftRequest::default());
+    asked.objects.extend((0..60).map(object));
+    block_on(async {
+        let (mut client, mut points) = (client(&server).await, 0);
+        let reply = client.drift(asked.clone()).await.unwrap().into_inner();
+        assert_eq!((&*reply.oracle, reply.drifts.len()), ("us", 60));
+        for (object, drift) in asked.objects.iter().zip(reply.drifts) {
+            let gets: f64 = object.access.iter().map(|access| access.gets).sum();
+            for (axis, point) in
+                [drift.fewer_reads, drift.more_reads, drift.smaller, drift.larger].into_iter().enumerate()
+            {
+                let Some(point) = point.filter(|_| gets > 0.0) else { continue };
+                let varied = |step: f64| {
+                    let (mut varied, value) =
+                        (object.clone(), point.value * (1.0 + if axis % 2 == 1 { step } else { -step }));
+                    match axis {
+                        0 | 1 => varied.access.iter_mut().for_each(|access| access.gets *= value / gets),
+                        _ => varied.size_bytes = Some(value),
+                    }
+                    varied
+                };
+                let sides = [-1e-4, 1e-4].map(varied);
+                let free = client.place(request(sides.clone(), |_| {})).await.unwrap().into_inner().placements;
+                let held = request(sides, |options| {
+                    let stores = &drift.placement.as_ref().unwrap().stores;
+                    (options.pin, options.only) = (stores.clone(), stores.clone());
+                });
+                let held = client.place(held).await.unwrap().into_inner().placements;
+                assert!(
+                    held[0].monthly_usd <= free[0].monthly_usd * (1.0 + 1e-8)
+                        && held[1].monthly_usd > free[1].monthly_usd,
+                    "{object:?} {axis}"
+                );
+                points += 1;
+            }
+        }
+        assert!(points > 40, "{points}");
+        asked.objects[3].size_bytes = Some(-1.0);
+        assert_eq!(client.drift(asked).await.unwrap_err().code(), Code::InvalidArgument);
+    });
 }

@@ -140,6 +140,10 @@ impl Catalogue {
     }
 
     pub(crate) fn scenario(&self) -> Result<Scenario> {
+        Scenario::new(&Snapshot::new(self.list.clone())?, &self.spec()?)
+    }
+
+    pub(crate) fn spec(&self) -> Result<ScenarioSpec> {
         let mut spec = ScenarioSpec::default();
         (spec.replicas, spec.distinct) = (self.replicas, self.distinct);
         for (client, times) in self.regions.iter().zip(&self.latency) {
@@ -149,7 +153,7 @@ impl Catalogue {
                 .try_for_each(|(site, &seconds)| spec.latencies.add(client, site, None, seconds))?;
             spec.slos = vec![format!("{SLO_SECONDS}s").parse()?];
         }
-        Scenario::new(&Snapshot::new(self.list.clone())?, &spec)
+        Ok(spec)
     }
 
     /// Objects from 0 bytes to 10 TB: idle, sparse and dense, and a fifth of them read in part.

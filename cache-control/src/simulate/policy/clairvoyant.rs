@@ -58,8 +58,8 @@ impl Clairvoyant {
     pub(super) fn new(sites: &[Site], latency: LatencyModel) -> Self {
         let region = |site: &Site| {
             let stores = sites.iter().enumerate().filter(|(_, other)| other.region != site.region);
-            let stores =
-                stores.flat_map(|(at, other)| other.caches.iter().map(move |cache| (at, site.tariff(cache.id))));
+            let stores = stores
+                .flat_map(|(at, other)| other.contenders().into_iter().map(move |cache| (at, site.tariff(cache.id))));
             let origin = site.origin.read;
             let peers = stores
                 .filter(|(_, peer)| peer.read.per_gb < origin.per_gb || peer.read.per_request < origin.per_request);

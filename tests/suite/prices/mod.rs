@@ -1,5 +1,9 @@
 //! Snapshots: the embedded figures, the file format, and the import of SkyPIE's tables.
 
+pub(crate) mod fetching;
+mod overlays;
+pub(crate) mod vendors;
+
 use serde_json::Value;
 use skyplumb_oracle_core::{Snapshot, Usd};
 
