@@ -76,7 +76,7 @@ def start_with_traces(description: str | None) -> argparse.Namespace:
     """Reads the command line of a benchmark of caches."""
     parser = argparse.ArgumentParser(description=description)
     parser.add_argument("traces", type=Path, help="folder with the Uber, IBM and CloudPhysics traces")
-    parser.add_argument("--seed", type=int, default=0, help="for the synthetic traces")
+    parser.add_argument("--seed", type=int, default=2, help="for the synthetic traces")
     WORK.mkdir(parents=True, exist_ok=True)
     return parser.parse_args()
 
