@@ -75,9 +75,9 @@ pub(crate) fn bars(parts: &[&str], rows: &[(String, Vec<f64>)]) -> Markup {
 /// A table whose first `texts` columns are text, and the rest figures.
 pub(crate) fn table(header: &[&str], texts: usize, rows: &[Vec<String>]) -> Markup {
     html! {
-        .scroll { table {
+        .scroll { table.cards[texts > 1] {
             thead { tr { @for (at, title) in header.iter().enumerate() { th.number[at >= texts] { (title) } } } }
-            tbody { @for row in rows { tr { @for (at, cell) in row.iter().enumerate() { td.number[at >= texts].name[at < texts] { (cell) } } } } }
+            tbody { @for row in rows { tr { @for (at, cell) in row.iter().enumerate() { td.number[at >= texts].name[at < texts] data-title=[header.get(at)] { (cell) } } } } }
         } }
     }
 }
