@@ -12,12 +12,15 @@ TRACES ?= ../shared/data/traces
 # Settings that pin OpenBLAS to old kernels would slow numpy, and flatter us.
 BENCH := env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(VENV)/python
 
-.PHONY: demo build setup lint test test-install test-cpus test-gpu bench-tools
-.PHONY: bench-scan bench-build bench-search bench-scale bench-baselines bench-service bench-caching bench-replay bench-logs
+.PHONY: demo demo-gateway build setup lint test test-install test-cpus test-gpu bench-tools
+.PHONY: bench-scan bench-build bench-search bench-scale bench-baselines bench-service bench-caching bench-replay bench-logs bench-gateway
 
 demo: build
 	$(SKYPLUMB) build --regions 'aws:us-*,aws:eu-west-1,aws:ap-northeast-1' -o $(TARGET)/demo.oracle
 	$(SKYPLUMB) place examples/workload.csv --oracle $(TARGET)/demo.oracle
+
+demo-gateway: build setup
+	$(VENV)/python scripts/gateway_demo.py
 
 build:
 	@scripts/setup.sh build
@@ -39,6 +42,7 @@ lint: setup
 
 test: setup
 	cargo test $(CARGO_FLAGS)
+	$(VENV)/pytest -q
 
 test-install: build
 	scripts/test-install.sh
@@ -67,3 +71,7 @@ bench-caching bench-replay: bench-%: bench-tools
 
 bench-logs: bench-tools
 	$(BENCH) benches/logs.py
+
+bench-gateway: bench-tools
+	@scripts/setup.sh apt nginx-light wrk
+	$(BENCH) benches/gateway.py

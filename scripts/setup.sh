@@ -2,7 +2,7 @@
 # Installs what is missing.
 #
 #     scripts/setup.sh build     what compiling needs: HiGHS takes a C++ compiler, cmake and libclang
-#     scripts/setup.sh test      and rustfmt, clippy and a Python environment under the target folder
+#     scripts/setup.sh test      and rustfmt, clippy, rclone and a Python environment under the target folder
 #     scripts/setup.sh bench     and the benchmarks' peers
 #     scripts/setup.sh apt PKG…  the named Debian packages
 set -euo pipefail
@@ -15,6 +15,19 @@ as_root() { if [ "$(id -u)" = 0 ]; then "$@"; else sudo "$@"; fi; }
 apt_install() {
   as_root apt-get update -qq
   as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
+}
+
+any_install() {
+  if have apt-get; then
+    apt_install "$@"
+  elif have dnf; then
+    as_root dnf install -y "$@"
+  elif have brew; then
+    brew install "$@"
+  else
+    echo "No known package manager: install $* yourself, then run this again" >&2
+    exit 1
+  fi
 }
 
 have_libclang() {
@@ -30,14 +43,11 @@ build_tools() {
   if have c++ && have cmake && have_libclang; then return; fi
   echo "Installing a C++ compiler, cmake and libclang, which HiGHS needs" >&2
   if have apt-get; then
-    apt_install g++ make cmake libclang-dev
+    any_install g++ make cmake libclang-dev
   elif have dnf; then
-    as_root dnf install -y gcc-c++ make cmake clang-devel
-  elif have brew; then
-    brew install cmake
+    any_install gcc-c++ make cmake clang-devel
   else
-    echo "No known package manager: install them yourself, then run this again" >&2
-    exit 1
+    any_install cmake
   fi
 }
 
@@ -56,6 +66,7 @@ case "${1:-}" in
   test | bench)
     build_tools
     cargo fmt --version >/dev/null 2>&1 && cargo clippy --version >/dev/null 2>&1 || rustup component add rustfmt clippy
+    have rclone && have openssl || any_install rclone openssl
     python_packages scripts/requirements.txt
     if [ "$1" = bench ]; then python_packages benches/requirements.txt; fi
     ;;

@@ -3,6 +3,7 @@
 //! Nothing here does I/O or reads a clock: requests and times go in, and decisions and dollars come out.
 //!
 //! - A [`Controller`] sizes one live cache, and asks the oracle for its store.
+//! - A [`LiveCache`] carries out its decisions on packs of blocks, for a caller that moves the bytes.
 //! - A [`Simulation`] replays [`Request`]s, and prices each [`Policy`] on them.
 //! - A [`FixedSimulation`] does so for a cache of fixed capacity, against the least possible cost.
 //! - A [`Generator`] makes seeded synthetic requests.
@@ -31,6 +32,7 @@ mod controller;
 mod fixed;
 mod generate;
 mod latency;
+mod live;
 mod lru;
 mod objects;
 mod packs;
@@ -48,6 +50,8 @@ pub use controller::{
 pub use fixed::{FixedOutcome, FixedPolicy, FixedReport, FixedSimulation, Optimum};
 pub use generate::{Generator, GeneratorOptions, Layout, Shape};
 pub use latency::LatencyModel;
+pub use live::{LiveCache, Spending};
+pub use packs::{Change, Held};
 pub use request::{Op, Request};
 pub use simulate::{Bill, Counts, History, Moment, Outcome, Policy, Report, Simulation, SimulationOptions};
 pub use site::Site;

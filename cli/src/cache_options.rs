@@ -138,16 +138,16 @@ pub(crate) struct ControllerArgs {
 }
 
 impl ControllerArgs {
-    pub(crate) fn settings(&self) -> Settings {
-        let mut settings = Settings::default();
+    /// `settings`, with these choices made.
+    pub(crate) fn apply(&self, mut settings: Settings) -> Settings {
         settings.window = self.window.unwrap_or(settings.window);
         settings.observation = self.observation.unwrap_or(settings.observation);
         settings.daily_decay = self.decay.unwrap_or(settings.daily_decay);
         settings.latency.origin = self.origin_latency.unwrap_or(settings.latency.origin);
         settings.latency.cache = self.cache_latency.unwrap_or(settings.latency.cache);
         settings.hit_value = self.hit_value.map_or(settings.hit_value, Usd);
-        (settings.max_capacity, settings.max_dram) = (self.max_capacity, self.max_dram);
-        settings.latency_goal = self.latency_target;
+        (settings.max_capacity, settings.max_dram) = (self.max_capacity, self.max_dram.or(settings.max_dram));
+        settings.latency_goal = self.latency_target.or(settings.latency_goal);
         settings
     }
 }

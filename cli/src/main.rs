@@ -3,6 +3,7 @@
 mod cache_options;
 mod commands;
 mod console;
+mod daemon;
 mod engines;
 mod options;
 mod output;
@@ -17,7 +18,7 @@ use clap::{Parser, Subcommand};
 use skyplumb_oracle_core::{Error, Result};
 
 use crate::commands::{
-    build, explain, generate, inspect, merge, place, plan, prices, serve, simulate, verify, workload,
+    build, explain, gateway, generate, inspect, merge, place, plan, prices, serve, simulate, verify, workload,
 };
 
 /// It keeps freed buffers and asks for huge pages, where the system's allocator spends a tenth of a
@@ -58,6 +59,8 @@ enum Command {
     Serve(serve::Args),
     /// Price cache policies on a trace, for data that must stay remote
     Simulate(Box<simulate::Args>),
+    /// Serve S3 from a cache that the controller sizes and the oracle places
+    Gateway(Box<gateway::Args>),
     /// Write a seeded synthetic trace
     Generate(generate::Args),
     /// Join the shards of a split build
@@ -91,9 +94,11 @@ fn run(cli: Cli) -> Result<()> {
         return Err(Error::Input(format!("--threads is {threads}; it must be at most {MAX_THREADS}")));
     }
     let mut pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
-    // The server's main thread waits for a signal, so it cannot be one of the pool's. It has its own log.
-    if !matches!(cli.command, Command::Serve(_)) {
+    // A server's main thread waits for a signal, so it cannot be one of the pool's.
+    if !matches!(cli.command, Command::Serve(_) | Command::Gateway(_)) {
         pool = pool.use_current_thread();
+    }
+    if !matches!(cli.command, Command::Serve(_)) {
         console::take_library_messages();
     }
     pool.build_global().map_err(|e| Error::Engine(format!("cannot start {threads} threads: {e}")))?;
@@ -105,6 +110,7 @@ fn run(cli: Cli) -> Result<()> {
         Command::Build(args) => build::run(&args),
         Command::Serve(args) => serve::run(&args, threads, cli.quiet),
         Command::Simulate(args) => simulate::run(&args),
+        Command::Gateway(args) => gateway::run(&args, threads),
         Command::Generate(args) => generate::run(&args),
         Command::Merge(args) => merge::run(&args),
         Command::Verify(args) => verify::run(&args),

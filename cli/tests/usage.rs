@@ -20,6 +20,7 @@ fn help_has_examples() {
         &["build"],
         &["serve"],
         &["simulate"],
+        &["gateway"],
         &["generate"],
         &["merge"],
         &["verify"],

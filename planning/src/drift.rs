@@ -4,8 +4,9 @@
 //! Where the present placement's cost is also linear, its excess over the optimum is convex. So if it is the cheapest at
 //! both ends of such a stretch it is throughout, and otherwise the first crossing can be found from the far end.
 
-use skyplumb_oracle_core::prices::Store;
 use skyplumb_oracle_core::{Access, Bytes, Demand, Engine, Error, Halt, Placement, Result, WriteChoice};
+
+use crate::ties::nearest_of_the_cheapest;
 
 /// The most gets a month that are tried, and the largest size, unless the object is beyond a tenth of them.
 const MOST_GETS: f64 = 1e12;
@@ -78,19 +79,6 @@ pub fn drift(engine: &dyn Engine, object: &Demand<'_>, halt: Halt<'_>) -> Result
         smaller: sizes.first_change(size, below.iter().rev().copied())?,
         larger: sizes.first_change(size, above.iter().copied())?,
     })
-}
-
-/// An object that nobody reads costs the same in many regions, and the first read would undo a choice of a far one.
-fn nearest_of_the_cheapest(engine: &dyn Engine, object: &Demand<'_>, halt: Halt<'_>) -> Result<Placement> {
-    let (scenario, any) = (engine.scenario(), engine.place_objects(&[*object], halt)?.placements[0]);
-    let is_listed = |store: &Store| object.access.iter().any(|row| scenario.regions()[row.region.index()] == store.region());
-    if object.count == 0.0 || any.answer.stores.iter().all(|&store| is_listed(scenario.store(store))) {
-        return Ok(any);
-    }
-    let nudge = 1e-6 * any.cost.total().0 / object.count;
-    let surcharges: Vec<_> = scenario.stores().iter().map(|store| if is_listed(store) { 0.0 } else { nudge }).collect();
-    let near = engine.place_objects(&[object.with_surcharges(&surcharges)], halt)?.placements[0];
-    Ok(if near.cost.total() <= any.cost.total() { near } else { any })
 }
 
 #[derive(Clone, Copy)]

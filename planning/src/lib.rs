@@ -31,6 +31,7 @@ mod plan;
 mod planner;
 mod runners_up;
 mod tables;
+mod ties;
 mod yardsticks;
 
 pub use drift::{Drift, Threshold, drift};

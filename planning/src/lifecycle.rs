@@ -19,6 +19,9 @@ const MAX_KEY_BYTES: usize = 1024;
 /// S3 asks this age for its infrequent-access classes. It also keeps new objects out of the colder ones.
 const DAYS: f64 = 30.0;
 
+/// A plan prices each version as if it were written to its new class. With a shorter life, the wait spoils that.
+const LEAST_LIFETIME: f64 = 365.0;
+
 /// The rules for a plan.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -96,8 +99,8 @@ impl<'a> Writer<'a> {
         if !extent.is_group && (object.count != 1.0 || prefix.is_empty()) {
             return refuse("its name gives no prefix and sizes");
         }
-        if object.lifetime_days <= DAYS {
-            return refuse("its versions do not live the 30 days that a rule waits; write them in the new class");
+        if object.lifetime_days < LEAST_LIFETIME {
+            return refuse("its versions live under a year, and a rule waits 30 days; write them in the new class");
         }
         if self
             .rules
@@ -123,8 +126,8 @@ impl<'a> Writer<'a> {
             folders.flat_map(|folder| starting(folder).iter().take_while(move |(other, _)| other.path == folder));
         for &(_, at) in below.chain(above).filter(|(other, _)| other.band.overlaps(extent.band)) {
             let (prices, today) = (&self.planner.prices, self.planner.today(&self.workload.object(at))?);
-            let would_move =
-                today.stores.iter().any(|&store| transition(prices.store(store), prices.store(to)).is_some());
+            let would_move = today.stores.is_empty()
+                || today.stores.iter().any(|&store| transition(prices.store(store), prices.store(to)).is_some());
             if would_move && self.moves.get(&at).is_none_or(|step| step.to != [to]) {
                 return Ok(Some(at));
             }

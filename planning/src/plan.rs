@@ -54,6 +54,8 @@ pub struct Plan {
     pub objects: f64,
     /// Their size, for one copy.
     pub size: Bytes,
+    /// The objects that are in none of these figures, since the prices lack their class. They stay.
+    pub unpriced_objects: f64,
     /// The objects that move, likewise.
     pub moved_objects: f64,
     /// Their size.

@@ -12,12 +12,16 @@ use skyplumb_oracle_core::{
 
 use crate::moving::{MoveCost, Way, early_deletion};
 use crate::plan::{Move, Plan};
+use crate::ties::nearest_of_the_cheapest;
 use crate::yardsticks::{Tiering, standard_beside};
 
 /// Objects that one thread plans at a time. Sums are taken in this order at any number of threads.
 const SHARE: usize = 256;
 /// A move must save more than this share, which is the engines' own tolerance.
 const TOLERANCE: f64 = 1e-9;
+
+/// S3's classes that a snapshot cannot price, or does not.
+const UNPRICED: [&str; 2] = [":intelligent-tiering", ":reduced-redundancy"];
 
 /// What a plan may do, and over what time.
 #[derive(Clone, Debug)]
@@ -50,6 +54,7 @@ impl Default for PlanOptions {
 
 /// One value of `current`, resolved.
 pub(crate) struct Today {
+    /// There are none if the prices lack its class.
     pub(crate) stores: Vec<StoreId>,
     standard: Vec<StoreId>,
     tiering: Vec<Tiering>,
@@ -126,7 +131,7 @@ impl Planner {
                 held.iter().filter_map(|from| Way::between(from, to, replaces, snapshot)).collect::<Vec<_>>()
             };
             let ways: Vec<_> = scenario.stores().iter().map(ways).collect();
-            if let Some(at) = ways.iter().position(Vec::is_empty) {
+            if let Some(at) = ways.iter().position(Vec::is_empty).filter(|_| !held.is_empty()) {
                 return Err(Error::Input(format!(
                     "the prices give none for transfer from {text} to {}",
                     scenario.stores()[at].region()
@@ -195,6 +200,10 @@ impl Planner {
         plan: &mut Plan,
     ) -> Result<()> {
         let (today, months) = (self.today(object)?, self.options.months);
+        if today.stores.is_empty() {
+            plan.unpriced_objects += object.count;
+            return Ok(());
+        }
         let leaving = |store: StoreId| early_deletion(self.prices.store(store), object, self.options.age_days, months);
         let entering = |target: usize| {
             let costs = today.ways[target].iter().map(|way| way.cost(object.size));
@@ -206,9 +215,10 @@ impl Planner {
         };
         surcharges.clear();
         surcharges.extend(self.priced.iter().enumerate().map(once).map(|usd| usd / months));
-        let placed = engine.place_objects(&[*object, object.with_surcharges(surcharges)], Halt::NEVER)?.placements;
+        let free = engine.place_objects(&[*object], Halt::NEVER)?.placements[0];
+        let best = nearest_of_the_cheapest(engine, &object.with_surcharges(surcharges), Halt::NEVER)?;
 
-        let (targets, mut cost) = (placed[1].answer.stores, MoveCost::default());
+        let (targets, mut cost) = (best.answer.stores, MoveCost::default());
         let to: Vec<StoreId> = targets.iter().map(|target| self.priced[target.index()]).collect();
         for (target, _) in targets.iter().zip(&to).filter(|(_, store)| !today.stores.contains(store)) {
             cost.add(&entering(target.index()), object.count);
@@ -221,12 +231,12 @@ impl Planner {
         let price = |stores: &[StoreId]| self.prices.cost(stores, object).unwrap_or_default();
         let before =
             self.staying.cost(&today.stores, object).filter(|_| today.may_stay).unwrap_or_else(|| price(&today.stores));
-        let after = placed[1].cost;
+        let after = best.cost;
         let pays = after.total().0 + cost.total().0 / months < before.total().0 * (1.0 - TOLERANCE);
 
         let size = Bytes(object.count * object.size.0);
         (plan.objects, plan.size.0) = (plan.objects + object.count, plan.size.0 + size.0);
-        plan.ideal.0 += placed[0].cost.total().0.min(if today.may_stay { before.total().0 } else { f64::INFINITY });
+        plan.ideal.0 += free.cost.total().0.min(if today.may_stay { before.total().0 } else { f64::INFINITY });
         plan.all_standard.0 += price(&today.standard).total().0;
         today
             .tiering
@@ -263,6 +273,7 @@ fn join(mut sum: Plan, mut part: Plan) -> Plan {
     add_cost(&mut sum.today, &part.today);
     add_cost(&mut sum.planned, &part.planned);
     sum.move_cost.add(&part.move_cost, 1.0);
+    sum.unpriced_objects += part.unpriced_objects;
     sum.moves.append(&mut part.moves);
     (sum.objects, sum.size.0) = (sum.objects + part.objects, sum.size.0 + part.size.0);
     (sum.moved_objects, sum.moved_size.0) =
@@ -276,8 +287,14 @@ fn globs<'a>(names: impl Iterator<Item = &'a str>) -> Result<skyplumb_oracle_cor
     Vec::from_iter(names.collect::<BTreeSet<_>>()).join(",").parse()
 }
 
-/// The stores in a value of `current`, in the order of their names.
+/// The stores in a value of `current`, in the order of their names; none if one is in a class with no prices.
 fn resolve<'a>(text: &str, snapshot: &'a Snapshot) -> Result<Vec<&'a Store>, String> {
+    let is_unpriced = |name: String| {
+        !snapshot.list().stores.contains_key(&name) && UNPRICED.iter().any(|class| name.ends_with(class))
+    };
+    if text.split('+').map(|name| name.trim().to_lowercase()).any(is_unpriced) {
+        return Ok(Vec::new());
+    }
     let find = |name: String| match snapshot.stores().binary_search_by(|store| store.name.cmp(&name)) {
         Ok(at) => Ok(&snapshot.stores()[at]),
         Err(_) => {

@@ -57,7 +57,7 @@ impl Planner {
         json!({
             "price_date": self.scenario().price_date(), "months": plan.months,
             "objects": plan.objects, "bytes": plan.size, "moved_objects": plan.moved_objects, "moved_bytes": plan.moved_size,
-            "today": cost_json(&plan.today), "planned": cost_json(&plan.planned),
+            "unpriced_objects": plan.unpriced_objects, "today": cost_json(&plan.today), "planned": cost_json(&plan.planned),
             "move": {
                 "total_usd": once.total(), "transfer_usd": once.transfer, "retrieval_usd": once.retrieval,
                 "requests_usd": once.requests, "early_deletion_usd": once.early_deletion,

@@ -6,6 +6,7 @@ mod conformance;
 mod cuda;
 mod docs;
 mod engines;
+mod gateway;
 mod known_answers;
 mod logs;
 mod oracle_file;

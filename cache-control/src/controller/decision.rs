@@ -129,6 +129,11 @@ pub struct Decision {
 }
 
 impl Decision {
+    /// The TTL of each class. There are none if a capacity alone limits the cache.
+    pub fn ttls(&self) -> impl Iterator<Item = Seconds> {
+        self.ttls.iter().copied().map(Seconds)
+    }
+
     /// How long a block of `class` is kept after its last access. It may be infinite.
     #[inline]
     pub fn ttl(&self, class: u8) -> Seconds {

@@ -34,8 +34,8 @@ const IDLE_WINDOW: f64 = Seconds::DAY.0;
 /// [`next_decision`](Self::next_decision) comes, call [`decide`](Self::decide), and evict what the
 /// [`Decision`] leaves no room or time for.
 pub struct Controller {
-    settings: Settings,
-    site: Site,
+    pub(crate) settings: Settings,
+    pub(crate) site: Site,
     learned: Learned,
     decision: Decision,
     curve: Vec<PricedPoint>,
@@ -63,7 +63,8 @@ impl Controller {
             auto,
             mover: Mover::default(),
         };
-        let decision = Decision { store: base.id, capacity, dram: Bytes(0.0), reason, ttls };
+        let dram = settings.latency_goal.and(settings.max_dram).unwrap_or_default();
+        let decision = Decision { store: base.id, capacity, dram, reason, ttls };
         Ok(Self { settings: settings.clone(), site: site.clone(), learned, decision, curve: Vec::new() })
     }
 

@@ -11,8 +11,8 @@ pub(super) struct Memory {
 }
 
 impl Memory {
-    pub(super) fn new(rent: f64) -> Self {
-        Self { lru: Lru::new(0), rent, paid_until: 0.0 }
+    pub(super) fn new(rent: f64, capacity: u64) -> Self {
+        Self { lru: Lru::new(capacity), rent, paid_until: 0.0 }
     }
 
     /// The cache, with its rent paid up to `now`.

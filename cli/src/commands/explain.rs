@@ -84,8 +84,8 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     };
     let drift = drift(&engine_for(&scenario)?, &object, Halt::NEVER)?;
     let mut runners_up = runners_up(&scenario, &object, args.runners_up.into(), engine_for)?;
-runners_up.retain(|other| other.answer.stores != drift.placement.answer.stores);
-runners_up.truncate(args.runners_up.into());
+    runners_up.retain(|other| other.answer.stores != drift.placement.answer.stores);
+    runners_up.truncate(args.runners_up.into());
     let items = itemise(&scenario, &object, &drift.placement.answer.stores);
     let explanation = Explanation { scenario: &scenario, object, items, runners_up, drift };
     match args.format {

@@ -2,6 +2,7 @@
 
 pub(crate) mod build;
 pub(crate) mod explain;
+pub(crate) mod gateway;
 pub(crate) mod generate;
 pub(crate) mod inspect;
 pub(crate) mod merge;

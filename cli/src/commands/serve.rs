@@ -4,13 +4,14 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::ValueEnum;
-use skyplumb_oracle_core::{Bytes, Error, Result};
+use skyplumb_oracle_core::{Bytes, Result};
 use skyplumb_oracle_serve::{ServerOptions, serve};
 use tracing::Level;
 use tracing_subscriber::Layer;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::prelude::*;
 
+use crate::daemon::until_stopped;
 use crate::engines::EngineArgs;
 use crate::output::print;
 use crate::remote::CredentialArgs;
@@ -83,21 +84,10 @@ pub(crate) fn run(args: &Args, threads: usize, quiet: bool) -> Result<()> {
     (options.isa, options.engine) = (args.engine.isa(), args.engine.apply(options.engine));
     start_log(args, quiet);
 
-    let cannot_start = |source| Error::Io { context: "cannot start the server".into(), source };
-    let mut runtime = tokio::runtime::Builder::new_multi_thread();
-    let runtime = runtime
-        .worker_threads(threads.div_ceil(COMPUTE_THREADS_PER_ASYNC))
-        .enable_all()
-        .build()
-        .map_err(cannot_start)?;
-    let served = runtime.block_on(async {
-        let stop = stop_signal().map_err(cannot_start)?;
-        // Nobody need be reading standard output.
+    // Nobody need be reading standard output.
+    until_stopped(threads.div_ceil(COMPUTE_THREADS_PER_ASYNC), async |stop| {
         serve(options, |address| _ = print(&format!("{address}\n")), stop).await
-    });
-    // Calls that outlived the drain time are not waited for.
-    runtime.shutdown_background();
-    served
+    })
 }
 
 fn name_and_path(argument: &Path) -> (String, PathBuf) {
@@ -131,22 +121,4 @@ fn start_log(args: &Args, quiet: bool) {
         )
         .init();
     std::panic::set_hook(Box::new(|panic| tracing::error!(%panic, "this is a bug in skyplumb")));
-}
-
-/// Ends at SIGTERM or Ctrl-C. Both are caught from this call on, so none is missed during start-up.
-#[cfg(unix)]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    use tokio::signal::unix::{SignalKind, signal};
-    let (mut terminate, mut interrupt) = (signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?);
-    Ok(async move {
-        tokio::select! {
-            _ = terminate.recv() => {}
-            _ = interrupt.recv() => {}
-        }
-    })
-}
-
-#[cfg(not(unix))]
-fn stop_signal() -> std::io::Result<impl Future<Output = ()>> {
-    Ok(async { _ = tokio::signal::ctrl_c().await })
 }

@@ -10,6 +10,17 @@ use skyplumb_oracle_core::{Error, Globs, Result, Snapshot, Usd};
 use super::rules::{for_pairs, tidy};
 
 const VERSION: i64 = 1;
+const COVERS: &str = "Discounts, surcharges and private stores. The date is the base snapshot's.";
+
+/// New list prices would undo the discounts on some stores, and leave them on others.
+pub(super) fn refuse_as_base(snapshot: &Snapshot) -> Result<()> {
+    if snapshot.list().sources.iter().any(|source| source.covers == COVERS) {
+        return Err(Error::Input(
+            "these prices include an overlay; refresh a plain snapshot, and name that as the overlay's `base`".into(),
+        ));
+    }
+    Ok(())
+}
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -74,11 +85,7 @@ impl Overlay {
     pub(super) fn apply(self, base: &Snapshot) -> Result<Snapshot> {
         let mut list = base.list().clone();
         let title = self.title.unwrap_or_else(|| "an overlay".into());
-        list.sources.push(Source::new(
-            "Discounts, surcharges and private stores. The date is the base snapshot's.",
-            &title,
-            &list.date,
-        ));
+        list.sources.push(Source::new(COVERS, &title, &list.date));
         list.title = format!("{}, with {title}", list.title);
         list.regions.extend(self.regions);
         list.classes.extend(self.classes);

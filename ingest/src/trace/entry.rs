@@ -22,6 +22,8 @@ pub(crate) enum Role {
     Part,
     /// One side of a copy, whose bytes do not pass through the client.
     InPlace,
+    /// No request, but a change of class by a lifecycle rule.
+    Transition,
 }
 
 #[derive(Clone, Copy)]
@@ -58,7 +60,7 @@ impl<'a> Entry<'a> {
     /// Whether its cost depends on where it comes from.
     #[inline]
     pub(crate) fn has_client(&self) -> bool {
-        self.op != Op::Delete && self.role != Role::Part
+        self.op != Op::Delete && !matches!(self.role, Role::Part | Role::Transition)
     }
 
     pub(super) fn checked(self) -> Result<Self, String> {

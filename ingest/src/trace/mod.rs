@@ -194,6 +194,6 @@ fn through_a_cache(entry: Entry<'_>) -> Option<Entry<'_>> {
     match entry.role {
         Role::Plain | Role::Somewhere => Some(entry),
         Role::InPlace if entry.op == Op::Copy => Some(Entry { region: None, ..entry }),
-        Role::InPlace | Role::Part => None,
+        Role::InPlace | Role::Part | Role::Transition => None,
     }
 }

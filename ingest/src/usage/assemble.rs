@@ -1,9 +1,9 @@
 //! Gives each object of the ledger its place in the workload: its name or group, its region and its current store.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use rayon::prelude::*;
-use skyplumb_oracle_core::prices::Store;
 use skyplumb_oracle_core::{Error, RegionId, Result, Seconds, Snapshot, Workload, WorkloadBuilder, some_of};
 
 use super::ledger::{Ledger, Object, bucket_of};
@@ -24,57 +24,80 @@ pub(super) struct Assembly<'a> {
 
 /// What had to be assumed.
 #[derive(Default)]
-struct Doubts<'a> {
+struct Doubts {
     homeless: BTreeSet<String>,
-    unpriced: BTreeMap<&'a str, u64>,
+    unpriced: BTreeMap<String, u64>,
+    unlogged: BTreeSet<String>,
+    newer: u64,
     sizeless: u64,
     unplaced: u64,
 }
 
-/// One name of the workload.
-struct Entry<'a> {
-    sums: Sums,
-    home: Option<RegionId>,
-    current: Option<&'a Store>,
+/// The store that an object is in.
+struct Current {
+    name: String,
+    class: String,
+    /// Its minimum days, if the prices have it.
+    term: Option<f64>,
 }
 
-impl<'a> Assembly<'a> {
+/// One name of the workload.
+struct Entry {
+    sums: Sums,
+    home: Option<RegionId>,
+    current: Option<Rc<Current>>,
+}
+
+impl Assembly<'_> {
     pub(super) fn run(&self, warnings: &mut Vec<String>) -> Result<Workload> {
         let mut objects: Vec<_> = self.ledger.objects.iter().collect();
         objects.par_sort_unstable_by_key(|&(name, _)| name);
         let (mut builder, mut doubts) = (WorkloadBuilder::new(self.snapshot.regions()), Doubts::default());
-        let (mut groups, mut stores) = (BTreeMap::<String, Entry<'_>>::new(), BTreeMap::new());
+        let (mut groups, mut stores) = (BTreeMap::<String, Entry>::new(), BTreeMap::new());
         for (key, object) in objects {
             let Some((_, size)) = object.size else {
                 doubts.sizeless += u64::from(!object.uses.is_empty());
                 continue;
             };
             let (name, home) = (naming::text(key), self.home(bucket_of(key), object, &mut doubts));
-            let (current, unpriced) =
-                *stores.entry((home, object.class)).or_insert_with(|| self.store(home, object.class));
-            unpriced.inspect(|class| *doubts.unpriced.entry(class).or_default() += 1);
+            let current =
+                stores.entry((home, object.class)).or_insert_with(|| self.store(home, object.class).map(Rc::new));
+            let current = current.as_ref().filter(|_| self.ledger.stocked.contains(bucket_of(key)));
+            current
+                .filter(|store| store.term.is_none())
+                .inspect(|store| *doubts.unpriced.entry(store.class.clone()).or_default() += 1);
+            doubts.newer +=
+                u64::from(self.ledger.times.is_some_and(|(_, last)| object.modified > last) && object.uses.is_empty());
             let age_days = Some((self.now - object.modified).max(0.0) / Seconds::DAY.0)
                 .filter(|days| days.is_finite() && current.is_some());
-            let mut entry = Entry { sums: Sums::default(), home, current };
+            let mut entry = Entry { sums: Sums::default(), home, current: current.cloned() };
             match self.group_by {
                 GroupBy::Object => {
-                    entry.sums.add(object, size, age_days, self.period);
+                    entry.sums.add(object, size, age_days, home, self.period);
                     self.push(&name, &entry, &mut builder, &mut doubts)?;
                 }
                 GroupBy::Prefix(depth) => {
-                    let term =
-                        current.map(|store| store.rule.min_days).filter(|&days| days > 0.0).unwrap_or(f64::INFINITY);
-                    let group = naming::group(&name, depth, size, self.reads(object), current.map(Store::class));
+                    let term = current.and_then(|store| store.term).filter(|&days| days > 0.0).unwrap_or(f64::INFINITY);
+                    let group = naming::group(
+                        &name,
+                        depth,
+                        size,
+                        self.reads(object, home),
+                        current.map(|store| store.class.as_str()),
+                    );
                     groups.entry(group).or_insert(entry).sums.add(
                         object,
                         size,
                         age_days.map(|days| days.min(term)),
+                        home,
                         self.period,
                     );
                 }
             }
         }
         groups.iter().try_for_each(|(name, entry)| self.push(name, entry, &mut builder, &mut doubts))?;
+        let unlogged = self.ledger.stocked.difference(&self.ledger.logged).filter(|_| self.ledger.requests > 0);
+        doubts.unlogged.extend(unlogged.map(|bucket| naming::text(bucket).into_owned()));
         let workload = builder.finish();
         if workload.is_empty() {
             let cause = if doubts.unplaced > 0 {
@@ -88,23 +111,17 @@ impl<'a> Assembly<'a> {
         Ok(workload)
     }
 
-    fn push(
-        &self,
-        name: &str,
-        entry: &Entry<'_>,
-        builder: &mut WorkloadBuilder,
-        doubts: &mut Doubts<'_>,
-    ) -> Result<()> {
+    fn push(&self, name: &str, entry: &Entry, builder: &mut WorkloadBuilder, doubts: &mut Doubts) -> Result<()> {
         let rows = entry.sums.rows(name, entry.home, self.period);
         doubts.unplaced += u64::from(rows.is_empty());
         rows.into_iter().try_for_each(|mut row| {
-            row.current = entry.current.map(|store| store.name.as_str());
+            row.current = entry.current.as_ref().map(|store| store.name.as_str());
             builder.push(&row).map_err(|fault| Error::Input(format!("object {name:?}: {fault}")))
         })
     }
 
     /// The object's gets a month and the region that makes the most, if there are any.
-    fn reads(&self, object: &Object) -> Option<(f64, &str)> {
+    fn reads(&self, object: &Object, home: Option<RegionId>) -> Option<(f64, &str)> {
         let most = object
             .uses
             .iter()
@@ -112,11 +129,15 @@ impl<'a> Assembly<'a> {
             .max_by(|a, b| a.gets.total_cmp(&b.gets).then(b.region.cmp(&a.region)))?;
         Some((
             self.period.monthly(object.uses.iter().map(|used| used.gets).sum()),
-            &self.snapshot.regions()[most.region.index()],
+            self.snapshot
+                .regions()
+                .get(most.region.index())
+                .or_else(|| self.snapshot.regions().get(home?.index()))
+                .map_or("elsewhere", String::as_str),
         ))
     }
 
-    fn home(&self, bucket: &[u8], object: &Object, doubts: &mut Doubts<'_>) -> Option<RegionId> {
+    fn home(&self, bucket: &[u8], object: &Object, doubts: &mut Doubts) -> Option<RegionId> {
         let given = |wanted: Option<&[u8]>| {
             self.homes.iter().rfind(|(name, _)| name.as_ref().map(String::as_bytes) == wanted).map(|home| home.1)
         };
@@ -126,29 +147,28 @@ impl<'a> Assembly<'a> {
         })
     }
 
-    /// The store of a class in a region, and the class's name if Standard has to stand in for it. Once an inventory has
-    /// given classes, an object that it lacks is taken to be in Standard.
-    fn store(&self, home: Option<RegionId>, class: Option<u16>) -> (Option<&'a Store>, Option<&'a str>) {
-        let Some(region) =
-            home.filter(|_| !self.ledger.classes.is_empty()).map(|id| &self.snapshot.regions()[id.index()])
-        else {
-            return (None, None);
-        };
-        let class = class.map_or("STANDARD", |at| &self.ledger.classes[usize::from(at)]);
-        let find = |class: &str| {
-            let name = format!("{region}:{}", class.trim().to_lowercase().replace('_', "-"));
-            self.snapshot.stores().iter().find(|store| store.name == name)
-        };
-        find(class).map_or_else(|| (find("STANDARD"), Some(class)), |store| (Some(store), None))
+    /// The name of the store of a class in a region. An object that its bucket's inventory lacks is taken to be in Standard.
+    fn store(&self, home: Option<RegionId>, class: Option<u16>) -> Option<Current> {
+        let region = &self.snapshot.regions()[home.filter(|_| !self.ledger.classes.is_empty())?.index()];
+        let class = class
+            .map_or("STANDARD", |at| &self.ledger.classes[usize::from(at)])
+            .trim()
+            .to_lowercase()
+            .replace('_', "-");
+        let name = format!("{region}:{class}");
+        let term = self.snapshot.stores().iter().find(|store| store.name == name).map(|store| store.rule.min_days);
+        Some(Current { name, class, term })
     }
 }
 
-impl Doubts<'_> {
+impl Doubts {
     fn warnings(self) -> impl Iterator<Item = String> {
         let unpriced = self.unpriced.into_iter().map(|(class, count)| {
-            format!("the prices have no class {class}, so its objects ({count}) count as in Standard, which may overstate today's cost")
+            format!("the prices have no class {class}, so a plan cannot price its objects ({count})")
         });
         let others = [
+(!self.unlogged.is_empty()).then(|| format!("no log has a request for {}, so all there looks as if nobody reads it", some_of(&self.unlogged))),
+(self.newer > 0).then(|| format!("objects that are newer than the logs look as if nobody reads them ({})", self.newer)),
             (!self.homeless.is_empty()).then(|| {
                 format!("no log gives the region of {}, so that of --region stands in, if any; give it with --bucket-region", some_of(&self.homeless))
             }),

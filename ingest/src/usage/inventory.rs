@@ -126,7 +126,8 @@ pub(super) fn read(
         } else {
             Table::of(input, COLUMNS, &options)
         };
-        table?.for_each_good_row(&Default::default(), &mut add)?;
+        let typos = table?.for_each_good_row(&Default::default(), &mut add)?;
+        warnings.extend(typos.into_iter().filter(|_| listed.key == files[0].key));
     }
     warnings.extend((older.0 > 0).then(|| {
         format!("{name}: versions that are not the latest are left out ({}, with {})", older.0, Bytes(older.1))

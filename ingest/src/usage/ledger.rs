@@ -1,8 +1,8 @@
 //! All that logs and inventories say of each object. Records may come in any order, so it keeps only sums and extremes.
 
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 use skyplumb_cache_control::Op;
-use skyplumb_oracle_core::RegionId;
+use skyplumb_oracle_core::{RegionId, Seconds};
 use smallvec::SmallVec;
 
 use super::inventory::Stocked;
@@ -10,6 +10,9 @@ use crate::trace::{Entry, Key, Role};
 
 /// An inventory's date for a write may be this much before the log's, since a multipart upload has that of its start.
 const UPLOAD_SECONDS: f64 = 86_400.0;
+
+/// Stands for the region of requests that have none.
+pub(super) const NOWHERE: RegionId = RegionId(u16::MAX);
 
 /// One region's requests for one object, or a group's.
 #[derive(Clone, Copy)]
@@ -37,7 +40,7 @@ pub(super) struct Object {
     /// The first sign that it exists, other than a write; and its first write.
     first_seen: f64,
     pub(super) first_write: f64,
-    /// When its present version was written, if that is known.
+    /// When its present version was written or changed class, if that is known.
     pub(super) modified: f64,
     last_alive: f64,
     pub(super) last_delete: f64,
@@ -90,6 +93,11 @@ pub(super) struct Ledger {
     pub(super) classes: Vec<String>,
     /// Each bucket's region, by the hosts in the logs.
     pub(super) homes: HashMap<Box<[u8]>, RegionId>,
+    /// The buckets that inventories list, and those that logs name.
+    pub(super) stocked: HashSet<Box<[u8]>>,
+    pub(super) logged: HashSet<Box<[u8]>>,
+    /// The days since 1970 that have a request.
+    pub(super) days: HashSet<i64>,
     pub(super) times: Option<(f64, f64)>,
     pub(super) requests: u64,
     /// The requests that have no region, and the bytes that they read.
@@ -120,6 +128,13 @@ impl Ledger {
                 (entry.time, number.as_bytes())
             }
         };
+        if entry.role == Role::Transition {
+            return self.with(name, |object| object.modified = object.modified.max(time));
+        }
+        if self.stocked.contains(bucket_of(name)) && !self.logged.contains(bucket_of(name)) {
+            self.logged.insert(bucket_of(name).into());
+        }
+        self.days.insert((time / Seconds::DAY.0).floor() as i64);
         self.requests += 1;
         self.times = Some(self.times.map_or((time, time), |(first, last)| (first.min(time), last.max(time))));
         if let Some(home) = entry.home.filter(|_| !self.homes.contains_key(bucket_of(name))) {
@@ -156,8 +171,8 @@ impl Ledger {
                 None if entry.op == Op::Get => object.note_size(f64::NEG_INFINITY, offset + length),
                 _ => {}
             }
-            if let Some(region) = entry.region.or(fallback).filter(|_| entry.op != Op::Delete) {
-                let used = use_of(&mut object.uses, region);
+            if entry.op != Op::Delete {
+                let used = use_of(&mut object.uses, entry.region.or(fallback).unwrap_or(NOWHERE));
                 *if is_write { &mut used.writes } else { &mut used.gets } += 1.0;
                 used.bytes += bytes;
             }
@@ -171,6 +186,9 @@ impl Ledger {
                 self.classes.len() - 1
             }) as u16
         });
+        if !self.stocked.contains(bucket_of(stocked.name)) {
+            self.stocked.insert(bucket_of(stocked.name).into());
+        }
         self.with(stocked.name, |object| {
             let modified = stocked.modified.unwrap_or(f64::MIN);
             object.note_size(modified, stocked.size);

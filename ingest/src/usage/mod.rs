@@ -29,7 +29,7 @@ const SHORT_DAYS: f64 = 7.0;
 pub struct UsageOptions {
     /// The regions of clients' addresses.
     pub clients: Clients,
-    /// The region of the requests that have no other. If unset, those are left out.
+    /// The region of the requests that have no other. If unset, it is their bucket's own.
     pub region: Option<String>,
     /// `REGION` for all buckets, or `BUCKET=REGION` for one. These count before the hosts in the logs.
     pub bucket_regions: Vec<String>,
@@ -84,7 +84,12 @@ pub fn read_usage(paths: &[PathBuf], snapshot: &Snapshot, options: &UsageOptions
     notes.extend(read.leftovers.note());
     warnings.extend(read.warnings);
     let strangers = read.leftovers.strangers.into_iter().collect();
-    warnings.extend(attribution(&ledger, strangers, options.region.as_deref())?);
+    warnings.extend(attribution(
+        &ledger,
+        strangers,
+        options.region.as_deref(),
+        !homes.is_empty() || !ledger.homes.is_empty(),
+    )?);
     let period = period(&ledger, options.days, &mut warnings)?;
     let now = ledger.times.map_or(taken, |(_, last)| last.max(taken));
     let summary =
@@ -130,7 +135,12 @@ fn sort_out(paths: &[PathBuf], options: &ReadOptions) -> Result<(Vec<Source>, Lo
 }
 
 /// What to say of the requests that have no region.
-fn attribution(ledger: &Ledger, mut strangers: Vec<(String, u64)>, fallback: Option<&str>) -> Result<Option<String>> {
+fn attribution(
+    ledger: &Ledger,
+    mut strangers: Vec<(String, u64)>,
+    fallback: Option<&str>,
+    knows_homes: bool,
+) -> Result<Option<String>> {
     let (count, bytes) = ledger.unattributed;
     strangers.sort_by_key(|&(_, requests)| std::cmp::Reverse(requests));
     let busiest: Vec<_> =
@@ -148,11 +158,9 @@ fn attribution(ledger: &Ledger, mut strangers: Vec<(String, u64)>, fallback: Opt
         // The user has said where all requests come from.
         Some(_) if count == ledger.requests || busiest.is_empty() => Ok(None),
         Some(region) => Ok(Some(format!("{which}, and count as from {region}{busiest}"))),
-        None if ledger.objects.values().all(|object| object.uses.is_empty()) => {
-            Err(Error::Input(format!("{which}{busiest}; {advice}")))
-        }
+        None if count == ledger.requests && !knows_homes => Err(Error::Input(format!("{which}{busiest}; {advice}"))),
         None => Ok(Some(format!(
-            "{which}, and are left out, so their objects look colder than they are{busiest}; {advice}"
+            "{which}, and count as from their bucket's own region if that is known, so their transfer is missing{busiest}; {advice}"
         ))),
     }
 }
@@ -163,7 +171,7 @@ fn period(ledger: &Ledger, days: Option<f64>, warnings: &mut Vec<String>) -> Res
             return Err(Error::Input("these files hold no request for an object, and list no object".into()));
         }
         warnings.push("with no logs, every object looks as if nobody reads it".into());
-        return Ok(Period { start: 0.0, seconds: Seconds::MONTH.0 });
+        return Ok(Period { seconds: Seconds::MONTH.0 });
     };
     let (span, seconds) = (last - start, days.map_or(last - start, |days| days * Seconds::DAY.0));
     if seconds == 0.0 {
@@ -173,6 +181,10 @@ fn period(ledger: &Ledger, days: Option<f64>, warnings: &mut Vec<String>) -> Res
     }
     if span > 1.05 * seconds {
         warnings.push(format!("the logs span {}, but --days says {}", Seconds(span), Seconds(seconds)));
+    }
+    let spanned = (span / Seconds::DAY.0).ceil();
+    if days.is_none() && spanned >= SHORT_DAYS && 3.0 * (ledger.days.len() as f64) < spanned {
+        warnings.push(format!("only {} of the {spanned} days that the logs span have a request; if files are missing or stray, state the period with --days", ledger.days.len()));
     }
     if seconds < SHORT_DAYS * Seconds::DAY.0 * 0.99 {
         warnings.push(format!(
@@ -185,5 +197,5 @@ fn period(ledger: &Ledger, days: Option<f64>, warnings: &mut Vec<String>) -> Res
             Seconds(seconds)
         ));
     }
-    Ok(Period { start: start - (seconds - span).max(0.0) / 2.0, seconds })
+    Ok(Period { seconds })
 }

@@ -69,9 +69,15 @@ fn regions_come_from_the_users_map_and_then_from_awss_ranges() {
     );
     let maps = "--cidr-map map.csv --ip-ranges ranges.json";
     let run = sandbox.run(&format!("workload log --days 30 --format jsonl {maps}"));
-    run.says(&["1 of 6 requests", "left out", "203.0.113.9"]);
-    assert_eq!(cells(&run, "region gets"), ["aws:eu-west-1 2", "aws:sa-east-1 1", "aws:us-west-2 1", "gcp:us-east1 1"]);
-    sandbox.run("workload log --days 30").refuses(&["6 of 6 requests", "--region"]);
+    run.says(&["1 of 6 requests", "bucket's own region", "203.0.113.9"]);
+    assert_eq!(
+        cells(&run, "region gets"),
+        ["aws:eu-west-1 2", "aws:sa-east-1 1", "aws:us-east-1 1", "aws:us-west-2 1", "gcp:us-east1 1"]
+    );
+    sandbox
+        .write("old", log(&[Record { tail: "", ..get(0, "a", 1) }]))
+        .run("workload old --days 30")
+        .refuses(&["1 of 1 requests", "--region"]);
     let simulated = sandbox.run(&format!(
         "simulate log --origin aws:us-east-1:standard --region aws:eu-west-1 --policy remote --format json {maps}"
     ));

@@ -38,11 +38,11 @@ fn an_inventory_supplies_unread_objects_with_their_class_and_age() {
     let expected = [
         "data/cold one+.bin aws:us-east-1 4000 0 aws:us-east-1:glacier-ir 10",
         "data/hot aws:eu-west-1 100 1 aws:us-east-1:standard-ia 60",
-        "data/tiered aws:us-east-1 7 0 aws:us-east-1:standard 60",
+        "data/tiered aws:us-east-1 7 0 aws:us-east-1:intelligent-tiering 60",
     ];
     let run = sandbox.run(&format!("workload log daily {options}"));
     assert_eq!(
-        cells(run.says(&["not the latest are left out (1, with 999 B)", "no class INTELLIGENT_TIERING"]), fields),
+        cells(run.says(&["not the latest are left out (1, with 999 B)", "no class intelligent-tiering"]), fields),
         expected
     );
 
@@ -80,4 +80,16 @@ fn a_real_inventory_is_read_though_its_manifest_was_edited() {
     let sizes: Vec<_> =
         run.says(&["its manifest says 349984"]).rows().iter().map(|row| row["size_bytes"].as_f64().unwrap()).collect();
     assert_eq!((sizes.len(), sizes.iter().sum::<f64>()), (20, 315_465_809.0));
+}
+
+#[test]
+fn what_the_logs_did_not_see_is_not_passed_off_as_unread() {
+    let (sandbox, options) = (Sandbox::new(), format!("m.json log {MONTH} --format jsonl"));
+    let run = |text: String| sandbox.write("log", text).run(&format!("workload {options}"));
+    sandbox.write("m.json", manifest("CSV", "a.csv")).write("a.csv", ROWS);
+    let elsewhere = run(log(&[get(0, "x", 1)]).replace("owner data", "owner other"));
+    elsewhere.says(&["no log has a request for data", "newer than the logs look as if nobody reads them (1)"]);
+    assert_eq!(cells(&elsewhere, "object current")[3], "other/x -");
+    let moved = run(log(&[get(0, "hot", 100), record(25 * 86_400, "S3.TRANSITION_SIA.OBJECT", "hot", "- - - 100")]));
+    assert_eq!(cells(&moved, "object gets age_days")[1], "data/hot 1 5");
 }

@@ -20,7 +20,10 @@ fn an_hour_of_logs_does_not_turn_one_upload_into_720() {
 #[test]
 fn the_period_is_stated_or_taken_from_the_logs() {
     let records = [get(0, "a", 5), get(10 * 86_400, "a", 5)];
-    assert_eq!(cells(run(&records, "--region aws:us-east-1").says(&["once a month"]), "gets"), ["6"]);
+    assert_eq!(
+        cells(run(&records, "--region aws:us-east-1").says(&["once a month", "only 2 of the 10 days"]), "gets"),
+        ["6"]
+    );
     assert_eq!(cells(run(&records, "--region aws:us-east-1 --days 2").says(&["--days says 2 d"]), "gets"), ["30"]);
     run(&records[..1], "--region aws:us-east-1").refuses(&["--days"]);
     run(&records, "--region aws:us-east-1 --days 0").refuses(&["--days"]);
@@ -71,4 +74,19 @@ fn traces_become_workloads_too() {
         ),
         ["a aws:eu-west-1 100 1 10", "a aws:us-east-1 100 2 100", "b aws:us-east-1 50 1 10", "c aws:us-east-1 35 1 5"]
     );
+}
+
+#[test]
+fn old_objects_that_were_deleted_count_for_nothing() {
+    let life = |at: u32| {
+        [
+            get(at, &format!("p/{at}"), 9),
+            record(20 * 86_400 + at, "REST.DELETE.OBJECT", &format!("p/{at}"), "204 - - -"),
+        ]
+    };
+    let mut records = Vec::from_iter((0..3).flat_map(life));
+    assert_eq!(cells(&run(&records, MONTH), "count gets"), ["0 1"; 3]);
+    assert_eq!(cells(&run(&records, &format!("{MONTH} --group-by prefix:1")), "count gets"), ["0 1"]);
+    records.push(get(9, "p/kept", 9));
+    assert_eq!(cells(&run(&records, &format!("{MONTH} --group-by prefix:1")), "count"), ["1"]);
 }

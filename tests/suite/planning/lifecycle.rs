@@ -27,6 +27,10 @@ fn a_rule_is_written_only_where_it_moves_just_what_the_plan_does() {
         ("data/mixed/* (size 4GiB.., never read, standard)", 5 * GIB, 0.0, "standard", "4,,"),
         ("data/mixed/hot", 5 * GIB, 50.0, "standard", ",,"),
         ("data/thawed", GIB, 9.0, "glacier-ir", ",400,"),
+        ("data/rolling/* (size 4GiB.., never read, standard)", 100 * GIB, 0.0, "standard", "30,,35"),
+        ("data/some/* (size 4GiB.., never read, standard)", 5 * GIB, 0.0, "standard", "4,,"),
+        ("data/some/tiered", 5 * GIB, 0.0, "intelligent-tiering", ",,"),
+        ("data/deleted", 5 * GIB, 0.0, "standard", "0,,"),
         ("../escape/x", GIB, 0.0, "standard", ",,"),
     ]);
     std::fs::create_dir(sandbox.path("rules")).unwrap();
@@ -34,8 +38,9 @@ fn a_rule_is_written_only_where_it_moves_just_what_the_plan_does() {
     assert!(
         run.says(&["replaces the bucket's whole one", "old.json in rules is not of this plan"])
             .ok()
-            .contains("3 of the 6 moves")
+            .contains("3 of the 8 moves")
     );
+    assert!(run.ok().contains("leave out 1 object in Intelligent-Tiering"));
     assert_eq!(sandbox.files(), ["moves.jsonl", "rules", "w.csv"]);
     let paths = ["rules/data.json", "rules/whole.json"].map(|name| sandbox.path(name));
     assert_eq!(python(&["-c".as_ref(), VALIDATE.as_ref(), paths[0].as_ref(), paths[1].as_ref()]), "2\n1\n");
@@ -48,7 +53,13 @@ fn a_rule_is_written_only_where_it_moves_just_what_the_plan_does() {
     );
     assert_eq!([0, 1].map(|at| &rules[at]["Transitions"][0]["StorageClass"]), ["GLACIER_IR", "STANDARD_IA"]);
     let moves = String::from_utf8(sandbox.read("moves.jsonl")).unwrap();
-    for reason in ["other objects too: data/mixed/hot", "no transition between these classes", "not bucket/key"] {
+    for reason in [
+        "other objects too: data/mixed/hot",
+        "no transition between these classes",
+        "not bucket/key",
+        "under a year",
+        "too: data/some/tiered",
+    ] {
         assert_eq!(moves.matches(reason).count(), 1, "{reason}: {moves}");
     }
 }

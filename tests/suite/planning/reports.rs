@@ -98,6 +98,8 @@ fn a_second_plan_shows_what_other_stores_or_prices_would_save() {
 fn a_plan_says_when_it_drops_a_copy_or_must_add_one() {
     let sandbox = with_workload(&[("b/a", GIB, 0.0, "glacier-ir+aws:us-west-2:glacier-ir", ",400,")]);
     assert!(sandbox.run("plan w.csv").ok().contains("fewer copies than today of 1 object"));
+    let tie = with_workload(&[("b/a", GIB, 0.0, "glacier-ir+aws:eu-west-1:glacier-ir", ",400,")]);
+    assert_eq!(tie.run("plan w.csv --format json").json()["largest_moves"][0]["to"], "aws:us-east-1:glacier-ir");
     assert!(sandbox.run("plan w.csv --replicas 2").ok().contains("Stay"));
     assert!(sandbox.run("plan w.csv --replicas 2 --allow restore").ok().contains("needs a restore"));
     let forced = sandbox.run("plan w.csv --replicas 3 --regions aws:us-*");

@@ -28,6 +28,10 @@ fn the_format_1_sample_changes_just_what_it_names() {
     }
     let sandbox = Sandbox::new();
     sandbox.link("o.toml", project(SAMPLE)).write("w.csv", format!("{HEADER}\na,1073741824,aws:us-east-1,3,0\n"));
+    sandbox
+        .write("offer.json", "{}")
+        .run("prices import aws offer.json --prices o.toml -o new.toml")
+        .refuses(&["include an overlay"]);
     let placed = &sandbox.place("w.csv --prices o.toml --stores aws:us-east-1:*,ours:*")[0];
     assert_eq!(placed["stores"], "ours:basement:disk");
     assert_close(placed["monthly_usd"].as_f64().unwrap(), 0.005, "the private store");

@@ -60,10 +60,16 @@ impl Sandbox {
     /// `skyplumb` with `arguments`, which are split at spaces.
     pub(crate) fn command(&self, arguments: &str) -> Command {
         let mut command = Command::new(Self::binary());
+        // No test may find a real cloud's settings.
+        let is_cloud =
+            |name: &str| ["AWS_", "AZURE_", "GOOGLE_", "SKYPLUMB_"].iter().any(|start| name.starts_with(start));
+        std::env::vars_os()
+            .filter(|(name, _)| name.to_str().is_some_and(is_cloud))
+            .for_each(|(name, _)| _ = command.env_remove(name));
         command
             .args(arguments.split_whitespace())
             .current_dir(self.0.path())
-            .env_remove("SKYPLUMB_TOKEN")
+            .env("AWS_EC2_METADATA_DISABLED", "true")
             .envs(self.1.clone());
         command.stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command

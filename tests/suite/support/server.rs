@@ -1,4 +1,4 @@
-//! `skyplumb serve` as a child process, on a free port of the loopback address.
+//! A server of skyplumb's as a child process, on a free port of the loopback address.
 
 use std::io::{BufRead, BufReader, Read, Write};
 use std::net::TcpStream;
@@ -32,8 +32,12 @@ pub(crate) fn eventually<T>(what: &str, mut check: impl FnMut() -> Option<T>) ->
 
 impl Server {
     pub(crate) fn start(sandbox: &Sandbox, arguments: &str) -> Self {
-        let log = sandbox.path("server.log");
-        let mut command = sandbox.command(&format!("serve {arguments} --listen 127.0.0.1:0"));
+        Self::run(sandbox, &format!("serve {arguments} --listen 127.0.0.1:0"))
+    }
+
+    /// Any command that prints its address once it serves.
+    pub(crate) fn run(sandbox: &Sandbox, arguments: &str) -> Self {
+        let (log, mut command) = (sandbox.path("server.log"), sandbox.command(arguments));
         let mut server = Self {
             child: command.stderr(std::fs::File::create(&log).unwrap()).spawn().unwrap(),
             address: String::new(),
@@ -41,6 +45,7 @@ impl Server {
         };
         BufReader::new(server.child.stdout.as_mut().unwrap()).read_line(&mut server.address).unwrap();
         assert_eq!(server.address.pop(), Some('\n'), "the server did not start: {}", server.log());
+        server.address = server.address.trim_start_matches("http://").into();
         server
     }
 

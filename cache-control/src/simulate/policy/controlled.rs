@@ -44,10 +44,11 @@ pub(super) fn event(step: &Step, hit: bool) -> Option<Event> {
 impl Controlled {
     fn new(site: &Site, mode: Mode, settings: &Settings, memory_rent: f64) -> Result<Self> {
         let controller = Controller::new(site, &Settings { mode, ..settings.clone() }, Seconds(0.0))?;
+        let memory = settings.latency_goal.map(|_| Memory::new(memory_rent, controller.decision().dram.0 as u64));
         Ok(Self {
             cache: PackedCache::new(&site.tariff(controller.decision().store), mode == Mode::Auto),
             controller,
-            memory: settings.latency_goal.map(|_| Memory::new(memory_rent)),
+            memory,
             window: settings.window.0,
             max_capacity: settings.max_capacity,
             quiet_until: 0.0,
@@ -120,7 +121,12 @@ impl Controlled {
             (cached.is_some() || advice.admit) && memory.as_mut().is_some_and(|lru| lru.access(block, step.size));
         if let Some(ready) = cached {
             self.cache.touch(block, advice.class, now);
-            ledger.hit(step, (!in_memory).then_some(&self.cache.store), ready);
+            let is_unpacked = !in_memory && self.cache.is_unpacked(block);
+            if is_unpacked {
+                // Its bytes are billed as if they came from the store, as its rent is.
+                ledger.bill.read(&self.cache.store, 0.0, step.bytes);
+            }
+            ledger.hit(step, (!in_memory && !is_unpacked).then_some(&self.cache.store), ready);
         } else {
             let bytes = if advice.admit { step.size } else { step.bytes };
             let ready = if step.kind == Kind::Read { ledger.miss(step, source, bytes) } else { now };

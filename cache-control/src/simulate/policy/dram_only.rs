@@ -21,7 +21,7 @@ pub(super) struct DramOnly {
 
 impl DramOnly {
     pub(super) fn new(settings: &Settings, rent: f64) -> Self {
-        let (sample, memory, due) = (Sample::new(false), Memory::new(rent), settings.window.0);
+        let (sample, memory, due) = (Sample::new(false), Memory::new(rent, 0), settings.window.0);
         Self { settings: settings.clone(), sample, memory, ready: Vec::new(), decided: 0.0, due }
     }
 

@@ -12,7 +12,7 @@ const PARTS: [&str; 4] = ["Storage", "Requests", "Network transfer", "Retrieval 
 const NOT_MODELLED: [&str; 7] = [
     "Change: reads, writes and sizes are taken to stay as they are in the workload, and new data is left out.",
     "Volume steps, free allowances, taxes and support plans; discounts count only if the prices state them.",
-    "Readers on the internet, CDNs, traffic between zones, and NAT gateways unless the prices add a surcharge.",
+    "CDNs and traffic between zones; readers on the internet and NAT gateways, unless the prices add them.",
     "Listings, older versions of objects, replication features, and the temporary copy that a restore makes.",
     "The work of moving, the machines that copy, and changes to applications when data leaves its bucket.",
     "The 30 days that a lifecycle rule waits before it moves a young object.",

@@ -100,6 +100,12 @@ pub(super) fn advice(findings: &Findings) -> Vec<String> {
     lines.extend(those(&|step| step.to.len() < step.from.len()).map(|many| {
         format!("The plan keeps fewer copies than today of {many}. If those copies are for safety, demand them with --replicas.")
     }));
+    if plan.unpriced_objects > 0.0 {
+        lines.push(format!(
+            "The figures leave out {} in Intelligent-Tiering or Reduced Redundancy, which the plan leaves alone.",
+            objects(plan.unpriced_objects)
+        ));
+    }
     let stores = planner.scenario().stores();
     for (is_kind, risk) in [(false, "the loss of one zone can empty"), (true, "needs a restore before a read")] {
         let risky: Vec<_> =
@@ -112,8 +118,7 @@ pub(super) fn advice(findings: &Findings) -> Vec<String> {
     }
     let by_rule = findings.lifecycle.obstacles.iter().filter(|why| why.is_none()).count();
     if !plan.moves.is_empty() {
-        let rest = if by_rule < plan.moves.len() { "; the others need a copy, or a rule on tags" } else { "" };
-        lines.push(format!("S3 lifecycle rules can make {by_rule} of the {}{rest}.", count(plan.moves.len(), "move")));
+        lines.push(format!("S3 lifecycle rules can make {by_rule} of the {}.", count(plan.moves.len(), "move")));
     }
     if let Some((terms, other)) = &findings.versus {
         let (gain, money) = (plan.total().0 - other.plan.total().0, money_in(plan));

@@ -40,7 +40,7 @@ pub(super) struct CostArgs {
 
 fn options(args: &Args) -> SimulationOptions {
     let (mut options, costs) = (SimulationOptions::default(), &args.costs);
-    (options.block_size, options.controller) = (args.tiers.block_size, args.controller.settings());
+    (options.block_size, options.controller) = (args.tiers.block_size, args.controller.apply(Default::default()));
     options.machine_price = costs.machine_price.map_or(options.machine_price, Usd);
     options.dram_price = costs.dram_price.map_or(options.dram_price, Usd);
     options.dark_share = costs.dark_data.unwrap_or(options.dark_share);

@@ -41,6 +41,7 @@ impl Default for FetchOptions {
 
 /// `base`, with each price that the vendor publishes today in place of its own.
 pub fn fetch_prices(vendor: Vendor, base: &Snapshot, options: &FetchOptions) -> Result<Imported> {
+    super::super::overlay::refuse_as_base(base)?;
     let own = match vendor {
         Vendor::Aws => "https://pricing.us-east-1.amazonaws.com",
         Vendor::Azure => "https://prices.azure.com",

@@ -77,7 +77,8 @@ pub(super) fn merge(vendor: Vendor, quotes: Quotes, base: &Snapshot) -> Result<I
     let changed = paths.into_iter().filter(|&((from, to), usd)| widened.transfer(from, to) != Some(usd));
     list.network.extend(for_pairs(changed.map(|((from, to), usd)| (from.as_str(), to.as_str(), usd))));
 
-    if quotes.date < list.date {
+    // Azure dates each price by when it took effect.
+    if quotes.date < list.date && vendor != Vendor::Azure {
         warnings
             .push(format!("the lists' latest date is {}, which is before the snapshot's, {}", quotes.date, list.date));
     }

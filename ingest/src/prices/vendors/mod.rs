@@ -81,6 +81,7 @@ impl FromStr for Vendor {
 
 /// `base`, with each price that the vendor's `files` give in place of its own.
 pub fn import_prices(vendor: Vendor, files: &[PathBuf], base: &Snapshot, options: &ReadOptions) -> Result<Imported> {
+    super::overlay::refuse_as_base(base)?;
     let (mut quotes, mut reaches_end) = (Quotes::default(), false);
     for path in files {
         let input = Input::open(path)?;

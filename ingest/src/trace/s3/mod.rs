@@ -194,6 +194,7 @@ fn interpret(record: &Record<'_>, attribution: &Attribution<'_>, names: &mut Vec
         b"REST.DELETE.OBJECT" | b"BATCH.DELETE.OBJECT" | b"S3.EXPIRE.OBJECT" | b"S3.CREATE.DELETEMARKER" => {
             (Op::Delete, Role::Plain)
         }
+        other if other.starts_with(b"S3.TRANSITION") => (Op::Head, Role::Transition),
         _ => return Line::Other,
     };
     let op = match record.status {

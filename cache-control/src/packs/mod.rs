@@ -4,9 +4,12 @@
 //! A thrifty cache goes further than Macaron's. It serves an evicted block for as long as its pack is stored, and it
 //! also rewrites a pack once its garbage has cost as much as the rewrite would.
 
+mod journal;
+
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
 
+pub use journal::{Change, Held};
 use skyplumb_oracle_core::{Bytes, Usd};
 use smallvec::SmallVec;
 
@@ -75,6 +78,8 @@ pub(crate) struct PackedCache {
     young_sums: (f64, f64),
     live_bytes: u64,
     stored_bytes: u64,
+    /// A simulation keeps none.
+    journal: Option<Vec<Change>>,
 }
 
 impl PackedCache {
@@ -91,6 +96,7 @@ impl PackedCache {
             young_sums: (0.0, 0.0),
             live_bytes: 0,
             stored_bytes: 0,
+            journal: None,
         }
     }
 
@@ -98,6 +104,12 @@ impl PackedCache {
     #[inline]
     pub(crate) fn ready(&mut self, block: u32) -> Option<f64> {
         Some(*self.entries.value(block)).filter(|entry| entry.state != State::Absent).map(|entry| entry.ready)
+    }
+
+    /// Whether a cached block is in the pack that is being filled, so that reading it takes no request.
+    #[inline]
+    pub(crate) fn is_unpacked(&mut self, block: u32) -> bool {
+        self.entries.value(block).pack == OPEN
     }
 
     /// Notes a hit on a cached block.
@@ -133,15 +145,18 @@ impl PackedCache {
         if self.entries.value(block).state == State::Live {
             self.evict(block, now, ledger);
         }
-        self.entries.value(block).state = State::Absent;
+        self.forget(block);
     }
 
     fn evict(&mut self, block: u32, now: f64, ledger: &mut Ledger) {
         let entry = self.entries.value(block);
-        entry.state = if self.thrifty && entry.pack != OPEN { State::Garbage } else { State::Absent };
+        entry.state = State::Garbage;
         let Entry { size, pack: id, class, .. } = *entry;
         self.entries.remove(class.into(), block);
         self.live_bytes -= size;
+        if !self.thrifty || id == OPEN {
+            self.forget(block);
+        }
         if id == OPEN {
             let open = self.open(now, ledger);
             open.blocks.retain(|other| *other != block);
@@ -251,6 +266,13 @@ impl PackedCache {
     /// Bills what is still held, up to `now`.
     pub(crate) fn finish(&mut self, now: f64, ledger: &mut Ledger) {
         self.seal(now, ledger);
+        self.bill_held(now, ledger);
+    }
+
+    /// Bills the rent up to `now` that no deletion has billed yet.
+    pub(crate) fn bill_held(&self, now: f64, ledger: &mut Ledger) {
+        let open = &self.packs[OPEN as usize];
+        ledger.rent(self.store.rent * open.bytes as f64 * (now - open.since));
         for pack in self.packs.iter().filter(|pack| pack.live_blocks > 0) {
             ledger.still_held(&self.store, pack.bytes, now - pack.since);
         }
@@ -296,26 +318,27 @@ impl PackedCache {
     }
 
     fn write(&mut self, pack: Pack, now: f64, ledger: &mut Ledger) {
+        ledger.write_cache(&self.store, pack.bytes);
+        self.journal.iter_mut().for_each(|journal| journal.push(Change::Pack(pack.blocks.to_vec())));
+        self.shelve(Pack { since: now, live_bytes: pack.bytes, ..pack });
+    }
+
+    /// Gives a number to a pack that is in the store, and all of whose blocks are live.
+    fn shelve(&mut self, pack: Pack) -> u32 {
         let id = self.free.pop().unwrap_or_else(|| {
             self.packs.push(Pack::default());
             self.packs.len() as u32 - 1
         });
         pack.blocks.iter().for_each(|&block| self.entries.value(block).pack = id);
-        ledger.write_cache(&self.store, pack.bytes);
         self.stored_bytes += pack.bytes;
         let young = self.store.min_term > 0.0;
         if young {
-            self.young.push_back((id, now));
-            self.young_sums = (self.young_sums.0 + pack.bytes as f64, self.young_sums.1 + pack.bytes as f64 * now);
+            self.young.push_back((id, pack.since));
+            self.young_sums =
+                (self.young_sums.0 + pack.bytes as f64, self.young_sums.1 + pack.bytes as f64 * pack.since);
         }
-        self.packs[id as usize] = Pack {
-            since: now,
-            live_bytes: pack.bytes,
-            live_blocks: pack.blocks.len() as u32,
-            young,
-            due: f64::INFINITY,
-            ..pack
-        };
+        self.packs[id as usize] = Pack { live_blocks: pack.blocks.len() as u32, young, due: f64::INFINITY, ..pack };
+        id
     }
 
     /// Reads a pack's live blocks, and deletes it.
@@ -335,7 +358,7 @@ impl PackedCache {
         for &block in &pack.blocks {
             let entry = self.entries.value(block);
             if entry.state == State::Garbage && entry.pack == id {
-                entry.state = State::Absent;
+                self.forget(block);
             }
         }
         ledger.held(&self.store, pack.bytes, now - pack.since);
