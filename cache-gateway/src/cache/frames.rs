@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use bytes::Bytes;
 use twox_hash::XxHash3_64;
 
 pub(super) const MARK: &[u8] = b"skyplumb-pack 1\n";
@@ -20,10 +21,10 @@ fn checksum(seed: u64, page: u64, bytes: &[u8]) -> [u8; SUM as usize] {
     XxHash3_64::oneshot_with_seed(seed.wrapping_add(page), bytes).to_le_bytes()
 }
 
-pub(super) fn append(pack: &mut Vec<u8>, seed: u64, block: &[u8]) {
+/// Adds a block to the pieces of a pack, without copying it.
+pub(super) fn append(pack: &mut Vec<Bytes>, seed: u64, block: &Bytes) {
     for (page, bytes) in (0..).zip(block.chunks(PAGE as usize)) {
-        pack.extend_from_slice(bytes);
-        pack.extend_from_slice(&checksum(seed, page, bytes));
+        pack.extend([block.slice_ref(bytes), Bytes::copy_from_slice(&checksum(seed, page, bytes))]);
     }
 }
 
@@ -54,12 +55,12 @@ mod tests {
     #[test]
     fn any_range_is_found_and_any_damage_is_seen() {
         for size in [1, PAGE - 1, PAGE, PAGE + 1, 3 * PAGE + 5] {
-            let (block, mut pack): (Vec<u8>, _) = ((0..size).map(|at| (at % 251) as u8).collect(), MARK.to_vec());
+            let (block, mut pack): (Bytes, _) = ((0..size).map(|at| (at % 251) as u8).collect(), vec![MARK.into()]);
             append(&mut pack, 7, &block);
             for range in [0..1, 0..size, size - 1..size, size / 2..size / 2 + 1] {
                 let pages = pages(&range, size);
                 let at = stored(&pages, MARK.len() as u64);
-                let mut stored = pack[at.start as usize..at.end as usize].to_vec();
+                let mut stored = pack.concat()[at.start as usize..at.end as usize].to_vec();
                 assert_eq!(open(7, &pages, &stored).unwrap(), block[pages.start as usize..pages.end as usize]);
                 assert!(
                     open(seed(7, 1), &pages, &stored).is_none()

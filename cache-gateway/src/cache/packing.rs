@@ -163,10 +163,10 @@ impl Cache {
         if gathered.is_empty() {
             return;
         }
-        let mut bytes = Vec::with_capacity(frames::stored(&(0..size), 1024).end as usize);
-        bytes.extend_from_slice(frames::MARK);
+        let (mut bytes, mut end) = (vec![frames::MARK.into()], frames::MARK.len() as u64);
         let append = |(block, own): (Located, Bytes)| {
-            let offset = bytes.len() as u64;
+            let offset = end;
+            end = frames::stored(&(0..block.size), offset).end;
             frames::append(&mut bytes, block.seed, &own);
             (block, offset)
         };

@@ -130,7 +130,7 @@ impl Shelf {
         self.prefix.clone().join(self.file_name(pack))
     }
 
-    pub(super) async fn write(&self, pack: u64, bytes: Vec<u8>, class: &str) -> object_store::Result<()> {
+    pub(super) async fn write(&self, pack: u64, pieces: Vec<Bytes>, class: &str) -> object_store::Result<()> {
         let name = match self.kind {
             Kind::Folder(_) => None,
             // R2 goes by S3's name for it.
@@ -143,7 +143,7 @@ impl Shelf {
         };
         let mut options = PutOptions::default();
         name.map(|name| options.attributes.insert(Attribute::StorageClass, name.into()));
-        self.store.put_opts(&self.path(pack), bytes.into(), options).await.map(drop)
+        self.store.put_opts(&self.path(pack), pieces.into_iter().collect(), options).await.map(drop)
     }
 
     pub(super) async fn read(&self, pack: u64, range: Range<u64>) -> object_store::Result<Bytes> {
