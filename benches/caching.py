@@ -69,7 +69,10 @@ def tiers() -> list[tuple[str, float, str, float]]:
     held = simulate(trace, "cloud", ["auto", *TTLS], "--cache-stores", f"{READER}:standard")
     chosen = simulate(trace, "cloud", ["auto"])["auto"]
     standard = min(policy["total_usd"] for policy in held.values())
-    rows = [["the best policy in Standard", standard], [f"auto, in {chosen['caches'][0]['store']}", chosen["total_usd"]]]
+    rows = [
+        ["the best policy in Standard", standard],
+        [f"auto, in {chosen['caches'][0]['store']}", chosen["total_usd"]],
+    ]
     print_table("The quarterly shape across clouds", ["cache", "dollars"], rows)
     return [("share saved by the oracle's tier", 1 - chosen["total_usd"] / standard, ">=", 0.2)]
 

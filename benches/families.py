@@ -45,9 +45,8 @@ class Workload:
         gb, gets, puts = self.size[:, None] / GB, self.by_region(self.gets), self.by_region(self.puts)
         return np.hstack([gb, puts.sum(1, keepdims=True), gets, gets * gb, puts * gb])
 
-    def write(self, path: Path) -> Path:
-        """Saves the table as CSV or Parquet, by the path's extension."""
-        table = pa.table(
+    def table(self) -> pa.Table:
+        return pa.table(
             {
                 "object": pa.array([f"o{number}" for number in range(len(self))]).take(self.owner),
                 "size_bytes": self.size.astype(np.int64)[self.owner],
@@ -56,6 +55,10 @@ class Workload:
                 "puts": self.puts,
             }
         )
+
+    def write(self, path: Path) -> Path:
+        """Saves the table as CSV or Parquet, by the path's extension."""
+        table = self.table()
         if path.suffix == ".csv":
             with path.open("wb") as file:
                 file.write((",".join(table.column_names) + "\n").encode())

@@ -40,7 +40,9 @@ def nginx(root: Path) -> Iterator[str]:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]
     (root / "nginx.conf").write_text(NGINX.format(root=root, port=port, user="user root;" if os.geteuid() == 0 else ""))
-    with subprocess.Popen([shutil.which("nginx") or "/usr/sbin/nginx", "-e", "stderr", "-c", root / "nginx.conf"]) as process:
+    with subprocess.Popen(
+        [shutil.which("nginx") or "/usr/sbin/nginx", "-e", "stderr", "-c", root / "nginx.conf"]
+    ) as process:
         try:
             time.sleep(1)
             yield f"http://127.0.0.1:{port}"
@@ -67,7 +69,10 @@ def hits(origin: str, root: Path, name: str, dram: Gateway, disk: Gateway) -> li
     keys = [f"{SIZES[name]}-{number}" for number in range(FILES * 10 if SIZES[name] < MIB else FILES)]
     for key in keys:
         (root / BUCKET / key).write_bytes(os.urandom(SIZES[name]))
-    servers = [(origin, [f"/{BUCKET}/{key}" for key in keys]), *((own.url, presigned(own, "get_object", keys)) for own in (dram, disk))]
+    servers = [
+        (origin, [f"/{BUCKET}/{key}" for key in keys]),
+        *((own.url, presigned(own, "get_object", keys)) for own in (dram, disk)),
+    ]
     for url, paths in servers:
         rate(url, paths, root, seconds=1)
     fetched = [own.metric("origin_requests_total") for own in (dram, disk)]
@@ -82,7 +87,9 @@ def large_object(origin: str, root: Path) -> float:
     piece, count = os.urandom(MIB), 5 * 1024
     with local_s3.gateway(origin, root / "large", "--max-dram", 0, "--max-capacity", "12GiB") as gateway:
         connection = http.client.HTTPConnection(urlsplit(gateway.url).netloc, timeout=300)
-        connection.request("PUT", presigned(gateway, "put_object", ["large"])[0], [piece] * count, {"Content-Length": str(count * MIB)})
+        connection.request(
+            "PUT", presigned(gateway, "put_object", ["large"])[0], [piece] * count, {"Content-Length": str(count * MIB)}
+        )
         connection.getresponse().read()
         for _ in range(2):
             connection.request("GET", presigned(gateway, "get_object", ["large"])[0])
@@ -98,9 +105,15 @@ def main() -> None:
     local_s3.isolate()
     with tempfile.TemporaryDirectory() as folder, nginx(root := Path(folder)) as origin:
         (root / BUCKET).mkdir()
-        with local_s3.gateway(origin, root / "dram") as dram, local_s3.gateway(origin, root / "disk", "--max-dram", 0) as disk:
+        with (
+            local_s3.gateway(origin, root / "dram") as dram,
+            local_s3.gateway(origin, root / "disk", "--max-dram", 0) as disk,
+        ):
             rates = {name: hits(origin, root, name, dram, disk) for name in SIZES}
-        rows = [[name, peer, memory, f"{memory / peer:.0%}", disk, f"{disk / peer:.0%}"] for name, (peer, memory, disk) in rates.items()]
+        rows = [
+            [name, peer, memory, f"{memory / peer:.0%}", disk, f"{disk / peer:.0%}"]
+            for name, (peer, memory, disk) in rates.items()
+        ]
         print_table("Requests a second", ["read", "nginx", "from DRAM", "share", "from the folder", "share"], rows)
         peak = large_object(origin, root)
     share = rates["1 MiB"][1] / rates["1 MiB"][0]

@@ -48,7 +48,9 @@ def peer(folder: Path, threads: int) -> float:
         count(*) as gets, sum(try_cast(r.sent as bigint)) as bytes_read from ({parsed})
         where r.op = 'REST.GET.OBJECT' and r.status < '300' group by all) to '{WORK / "peer.csv"}'"""
     seconds = best_seconds(lambda: database.execute(query, {"pattern": PATTERN}), repeats=1)
-    ours, theirs = (f"(select object, size_bytes, gets, bytes_read from '{WORK / name}')" for name in ("ours.csv", "peer.csv"))
+    ours, theirs = (
+        f"(select object, size_bytes, gets, bytes_read from '{WORK / name}')" for name in ("ours.csv", "peer.csv")
+    )
     if database.sql(f"({ours} except {theirs}) union all ({theirs} except {ours})").fetchall():
         sys.exit("the two disagree about some object")
     return seconds
@@ -64,9 +66,13 @@ def main() -> None:
         seconds, peak = min(time_and_memory("workload", folder, *options) for _ in range(2))
         runs.append((lines, seconds, peak, peer(folder, threads)))
         shutil.rmtree(folder)
-    print_table(f"{OBJECTS:,} objects, on {threads} threads", ["lines", "seconds", "peak GiB", "DuckDB's seconds"], runs)
+    print_table(
+        f"{OBJECTS:,} objects, on {threads} threads", ["lines", "seconds", "peak GiB", "DuckDB's seconds"], runs
+    )
     (_, _, less, _), (_, seconds, peak, theirs) = runs
-    judge([("lead over DuckDB", theirs / seconds, ">=", 1), ("memory for four times the lines", peak / less, "<=", 1.25)])
+    judge(
+        [("lead over DuckDB", theirs / seconds, ">=", 1), ("memory for four times the lines", peak / less, "<=", 1.25)]
+    )
 
 
 if __name__ == "__main__":

@@ -73,7 +73,9 @@ def main() -> None:
     args = start_with_traces(__doc__)
     rows = [lru("CloudPhysics, 100 times over", repeated(args.traces / "cloudphysics.oracleGeneral.bin", 100), 2**30)]
     rows.append(lru("Zipf, 1 million objects", zipf_trace(10_000_000, 1_000_000, args.seed), 2**33))
-    print_table("LRU on one core, millions of requests a second", ["trace", "requests", "ours", "libCacheSim", "ratio"], rows)
+    print_table(
+        "LRU on one core, millions of requests a second", ["trace", "requests", "ours", "libCacheSim", "ratio"], rows
+    )
 
     windows = example("window")
     print_table("A window of 1 million requests, on one core", ["mode", "seconds"], windows.items())

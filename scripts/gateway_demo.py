@@ -13,7 +13,11 @@ OBJECTS, READS, MIB = 24, 200, 2**20
 
 def main() -> None:
     rng = random.Random(0)
-    with local_s3.moto() as origin, tempfile.TemporaryDirectory() as state, local_s3.gateway(origin, Path(state)) as gateway:
+    with (
+        local_s3.moto() as origin,
+        tempfile.TemporaryDirectory() as state,
+        local_s3.gateway(origin, Path(state)) as gateway,
+    ):
         direct, through = local_s3.client(origin), local_s3.client(gateway.url)
         for key in range(OBJECTS):
             direct.put_object(Bucket=BUCKET, Key=f"shard-{key}", Body=rng.randbytes(2 * MIB))

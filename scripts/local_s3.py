@@ -20,10 +20,14 @@ ACCESS_KEY, SECRET_KEY, REGION, BUCKET = "demo", "demo-secret", "us-east-1", "da
 
 def isolate() -> None:
     """Keeps this process and its children from any real cloud's settings, and from the instance's metadata."""
-    for name in [name for name in os.environ if name.startswith(("AWS_", "SKYPLUMB_CACHE_")) or "proxy" in name.lower()]:
+    for name in [
+        name for name in os.environ if name.startswith(("AWS_", "SKYPLUMB_CACHE_")) or "proxy" in name.lower()
+    ]:
         del os.environ[name]
     os.environ.update(AWS_ACCESS_KEY_ID=ACCESS_KEY, AWS_SECRET_ACCESS_KEY=SECRET_KEY, AWS_DEFAULT_REGION=REGION)
-    os.environ.update(AWS_EC2_METADATA_DISABLED="true", AWS_CONFIG_FILE=os.devnull, AWS_SHARED_CREDENTIALS_FILE=os.devnull)
+    os.environ.update(
+        AWS_EC2_METADATA_DISABLED="true", AWS_CONFIG_FILE=os.devnull, AWS_SHARED_CREDENTIALS_FILE=os.devnull
+    )
     os.environ.update(SKYPLUMB_ACCESS_KEY=ACCESS_KEY, SKYPLUMB_SECRET_KEY=SECRET_KEY)
 
 

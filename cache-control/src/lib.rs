@@ -40,6 +40,7 @@ mod queues;
 mod request;
 mod simulate;
 mod site;
+mod summary;
 mod topology;
 
 pub use blocks::{BlockSize, Traffic};
@@ -55,4 +56,5 @@ pub use packs::{Change, Held};
 pub use request::{Op, Request};
 pub use simulate::{Bill, Counts, History, Moment, Outcome, Policy, Report, Simulation, SimulationOptions};
 pub use site::Site;
+pub use summary::chosen_policies;
 pub use topology::Topology;

@@ -44,14 +44,17 @@ impl Gateway {
             Some(_) => Error::Io { context: format!("cannot listen on {}", options.listen), source },
             None => Error::Input(format!("cannot listen on {:?}, which must be HOST:PORT: {source}", options.listen)),
         };
-        let (own, site) = (options.clone(), site.clone());
-        let opened = spawn_blocking(move || Cache::open(&own, &site, oracle)).await;
-        let (cache, queue) = opened.map_err(|e| Error::Engine(format!("cannot open the cache: {e}")))??;
-        let (cache, listener) = (Arc::new(cache), TcpListener::bind(&options.listen).await.map_err(cannot_listen)?);
+        // Opening the cache may change it, so all else that can fail comes first.
+        let listener = TcpListener::bind(&options.listen).await.map_err(cannot_listen)?;
         let (address, trace) = (
             listener.local_addr().map_err(cannot_listen)?,
             options.trace.as_deref().map(Trace::open).transpose()?.map(Arc::new),
         );
+        let (own, site) = (options.clone(), site.clone());
+        let opened =
+            spawn_blocking(move || Cache::open(&own, &site, oracle).map(|(cache, queue)| (Arc::new(cache), queue)))
+                .await;
+        let (cache, queue) = opened.map_err(|e| Error::Engine(format!("cannot open the cache: {e}")))??;
         let url = format!("{}://{address}", if tls.is_some() { "https" } else { "http" });
         if tls.is_none() && !address.ip().is_loopback() {
             log::warn!("{address} is beyond loopback and has no TLS, so objects cross the network in the clear");

@@ -14,7 +14,7 @@ use std::panic::{self, AssertUnwindSafe};
 use std::process::ExitCode;
 use std::sync::Mutex;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, Parser, Subcommand};
 use skyplumb_oracle_core::{Error, Result};
 
 use crate::commands::{
@@ -72,6 +72,14 @@ enum Command {
     /// List, show, compare and refresh price snapshots
     #[command(subcommand)]
     Prices(prices::Command),
+    /// Print completions for a shell
+    #[command(
+        after_help = "Examples:\n  skyplumb completions bash > ~/.local/share/bash-completion/completions/skyplumb\n  skyplumb completions fish > ~/.config/fish/completions/skyplumb.fish"
+    )]
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 fn main() -> ExitCode {
@@ -116,6 +124,11 @@ fn run(cli: Cli) -> Result<()> {
         Command::Verify(args) => verify::run(&args),
         Command::Inspect(args) => inspect::run(&args),
         Command::Prices(command) => prices::run(&command),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "skyplumb", &mut script);
+            output::print(&String::from_utf8_lossy(&script))
+        }
     }
 }
 

@@ -93,29 +93,21 @@ impl ScenarioArgs {
         snapshot(self.prices.as_deref(), read)
     }
 
-    /// The scenario, with `default_regions` standing in where `--regions` was not given.
-    pub(crate) fn scenario(
-        &self,
-        snapshot: &Snapshot,
-        default_regions: Option<Globs>,
-        read: &ReadArgs,
-    ) -> Result<Scenario> {
-        let mut spec = self.spec(read)?;
-        spec.regions = spec.regions.or(default_regions);
-        Scenario::new(snapshot, &spec).inspect(|scenario| console::warn(scenario.warnings()))
+    pub(crate) fn scenario(&self, snapshot: &Snapshot, read: &ReadArgs) -> Result<Scenario> {
+        Scenario::new(snapshot, &self.spec(read)?).inspect(|scenario| console::warn(scenario.warnings()))
     }
 
     /// The scenario, and the workload at `path` in its terms.
     pub(crate) fn with_workload(&self, path: &Path, read: &ReadArgs) -> Result<(Scenario, Workload)> {
         let snapshot = self.snapshot(read)?;
         if self.regions.is_some() {
-            let scenario = self.scenario(&snapshot, None, read)?;
+            let scenario = self.scenario(&snapshot, read)?;
             return workload(path, scenario.regions(), "the scenario (--regions)", read)
                 .map(|workload| (scenario, workload));
         }
         let mut workload = workload(path, snapshot.regions(), "the price snapshot", read)?;
-        let scenario = self.scenario(&snapshot, Some(workload.used_regions().join(",").parse()?), read)?;
-        workload.rebase(scenario.regions())?;
+        let scenario = Scenario::for_workload(&snapshot, &self.spec(read)?, &mut workload)?;
+        console::warn(scenario.warnings());
         Ok((scenario, workload))
     }
 

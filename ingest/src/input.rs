@@ -43,6 +43,10 @@ impl Name {
         Self(if path == Path::new("-") { "standard input".into() } else { path.to_owned() })
     }
 
+    pub(crate) fn of_table() -> Self {
+        Self("the table".into())
+    }
+
     /// The error for a failure to read. One that does not come from the system is the file's fault.
     pub(crate) fn unreadable(&self, error: io::Error) -> Error {
         match error.raw_os_error() {

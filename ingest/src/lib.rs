@@ -24,7 +24,7 @@ pub use table::DecimalMark;
 pub use text::{Encoding, read_text};
 pub use trace::Trace;
 pub use usage::{GroupBy, Usage, UsageOptions, read_usage};
-pub use workload::read_workload;
+pub use workload::{read_workload, workload_of_batches, workload_parts};
 
 /// What was read, with anything about it that the user should see.
 #[derive(Debug)]

@@ -1,8 +1,11 @@
 //! The workload table: one row for each object and region.
 
+use std::num::NonZeroU32;
 use std::path::Path;
 
-use skyplumb_oracle_core::{Bytes, RegionId, Result, Row, Workload, WorkloadBuilder};
+use arrow_array::RecordBatch;
+use skyplumb_oracle_core::{Bytes, Halt, RegionId, Result, Row, Workload, WorkloadBuilder};
+use twox_hash::XxHash3_64;
 
 use crate::Loaded;
 use crate::input::ReadOptions;
@@ -39,11 +42,37 @@ const EXTRA_PUTS: usize = 10;
 /// Rows may come from any of `regions`: a scenario's, or a whole snapshot's. `scope` says which
 /// those are, for the message about a region that is not among them, as in `the oracle`.
 pub fn read_workload(path: &Path, regions: &[String], scope: &str, options: &ReadOptions) -> Result<Loaded<Workload>> {
-    let mut finder = RegionFinder::new(regions);
-    let (table, mut builder) = (Table::open(path, COLUMNS, options)?, WorkloadBuilder::new(regions));
+    read(Table::open(path, COLUMNS, options)?, regions, scope, Halt::NEVER)
+}
+
+/// Like [`read_workload`], for a table in memory. Its batches must have the same columns, and may have no rows.
+pub fn workload_of_batches(
+    batches: &[RecordBatch],
+    regions: &[String],
+    scope: &str,
+    halt: Halt<'_>,
+) -> Result<Loaded<Workload>> {
+    read(Table::of_batches(batches, COLUMNS)?, regions, scope, halt)
+}
+
+/// For each row of such a table, which of `parts` it belongs to. All rows of an object get the same one, on any machine.
+pub fn workload_parts(batches: &[RecordBatch], parts: NonZeroU32) -> Result<Vec<u32>> {
+    let mut found = vec![0; batches.iter().map(RecordBatch::num_rows).sum()];
+    Table::of_batches(batches, &COLUMNS[..=OBJECT])?.for_each_row(|record| {
+        found[record.position() as usize - 1] = XxHash3_64::oneshot(record.text(OBJECT)?.as_bytes()) as u32 % parts;
+        Ok(())
+    })?;
+    Ok(found)
+}
+
+fn read(table: Table, regions: &[String], scope: &str, halt: Halt<'_>) -> Result<Loaded<Workload>> {
+    let (mut finder, mut builder) = (RegionFinder::new(regions), WorkloadBuilder::new(regions));
     builder.reserve(table.stated_rows().unwrap_or_default());
     let (mut overreads, mut first_overread) = (0u64, None);
     let mut warnings = table.for_each_row(|record| {
+        if record.position().is_multiple_of(1 << 16) {
+            halt.check()?;
+        }
         let name = record.text(REGION)?;
         let region = finder.find(name).ok_or_else(|| record.error(REGION, unknown_region(name, regions, scope)))?;
         let row = row(record, region)?;

@@ -1,6 +1,7 @@
 //! The build: enumerate, prune, keep.
 
-use std::sync::Mutex;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, Mutex};
 
 use rayon::prelude::*;
 use skyplumb_oracle_core::{BuildRecord, Bytes, Error, Gpu, Prune, Result, Scenario, Shard};
@@ -28,11 +29,13 @@ pub struct BuildOptions {
     pub shard: Option<Shard>,
     /// Run the witness pass on this GPU. The result is the same.
     pub gpu: Option<&'static Gpu>,
+    /// Setting this calls the build off.
+    pub halt: Option<Arc<AtomicBool>>,
 }
 
 impl Default for BuildOptions {
     fn default() -> Self {
-        Self { prune: Prune::default(), max_size: Bytes(8.0 * Bytes::GB.0), shard: None, gpu: None }
+        Self { prune: Prune::default(), max_size: Bytes(8.0 * Bytes::GB.0), shard: None, gpu: None, halt: None }
     }
 }
 
@@ -72,6 +75,9 @@ pub fn build(scenario: &Scenario, options: &BuildOptions, report: &(dyn Fn(&Prog
     let mut work_off = |waiting: &mut Vec<Group>| {
         let worker = || (ReadChoices::default(), Pruner::new(&rates, options.prune, options.gpu));
         let done = waiting.par_drain(..).with_max_len(8).map_init(worker, |(reads, pruner), group| {
+            if options.halt.as_ref().is_some_and(|halt| halt.load(Relaxed)) {
+                return Err(Error::Halted);
+            }
             let (kept, step) = sift(&rates, &choices, &group, reads, pruner)?;
             advance(step);
             Ok(kept)

@@ -30,6 +30,17 @@ pub enum EngineKind {
     Ilp,
 }
 
+impl std::str::FromStr for EngineKind {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let found = [Self::Auto, Self::Scan, Self::Search, Self::Cuda, Self::Ilp]
+            .into_iter()
+            .find(|kind| format!("{kind:?}").eq_ignore_ascii_case(text));
+        found.ok_or_else(|| Error::Input(format!("{text:?} is not an engine: choose auto, scan, search, cuda or ilp")))
+    }
+}
+
 /// What the search does with an object that passes its work limit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -112,20 +123,22 @@ impl Engines {
     pub fn get(&self, options: &EngineOptions) -> Result<Arc<dyn Engine>> {
         let scenario = self.scenario.limited(&options.limits)?;
         let ilp = Arc::new(IlpEngine::new(&scenario).with_time_limit(options.ilp_time_limit));
+        if options.kind == EngineKind::Ilp {
+            return Ok(ilp);
+        }
         let mut search = SearchOptions::default();
         (search.isa, search.work_limit) = (self.isa, options.work_limit);
         if options.on_limit == OnLimit::Ilp {
-            search.fallback = Some(ilp.clone());
+            search.fallback = Some(ilp);
         }
         let search: Arc<dyn Engine> = Arc::new(SearchEngine::new(&scenario, search)?);
         let oracle = self.oracle.as_ref().filter(|oracle| oracle.plane_count() > 0);
         let scan = |oracle| once(&self.scan, || ScanEngine::new(oracle, self.isa, search.clone()));
         Ok(match (options.kind, oracle) {
-            (EngineKind::Ilp, _) => ilp,
             (EngineKind::Auto, Some(oracle)) if !scenario.is_limited() => Arc::new(
                 once(&self.auto, || self.make_auto(oracle, search.clone(), options.rows))?.with_search(search)?,
             ),
-            (EngineKind::Auto | EngineKind::Search, _) => search,
+            (EngineKind::Auto | EngineKind::Search | EngineKind::Ilp, _) => search,
             (EngineKind::Scan, Some(oracle)) => Arc::new(scan(oracle)?.with_fallback(search)?),
             (EngineKind::Cuda, Some(oracle)) => {
                 let gpu = Gpu::get()?;

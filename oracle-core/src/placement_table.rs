@@ -6,13 +6,18 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch, StringArray};
 use arrow_buffer::OffsetBuffer;
 use arrow_schema::{ArrowError, DataType, Field, Schema, SchemaRef};
+use rayon::prelude::*;
 
 use crate::cost::Cost;
 use crate::demand::Demand;
-use crate::engine::{Placed, Placement};
+use crate::engine::{Engine, Halt, Placed, Placement};
 use crate::error::{Error, Result};
 use crate::scenario::Scenario;
 use crate::units::Usd;
+use crate::workload::Workload;
+
+/// Each batch costs some microseconds to hand to another language.
+const BATCH_OBJECTS: usize = 4096;
 
 /// The columns that a [`PlacementTable`] has only on request.
 #[derive(Clone, Copy, Debug, Default)]
@@ -58,6 +63,19 @@ impl PlacementTable {
     /// The columns.
     pub fn schema(&self) -> SchemaRef {
         self.schema.clone()
+    }
+
+    /// Places all of `workload`, whose regions must be the scenario's, on all of rayon's threads. There is at least one batch.
+    pub fn place(&self, engine: &dyn Engine, workload: &Workload, halt: Halt<'_>) -> Result<Vec<RecordBatch>> {
+        workload.check_regions(engine.scenario())?;
+        let share = engine
+            .share_of(workload.len())
+            .max((workload.len() / (8 * rayon::current_num_threads())).min(BATCH_OBJECTS));
+        let batch = |start: usize| {
+            let objects: Vec<_> = (start..workload.len().min(start + share)).map(|at| workload.object(at)).collect();
+            self.batch(&objects, &engine.place_objects(&objects, halt)?)
+        };
+        (0..workload.len().max(1)).into_par_iter().step_by(share).with_max_len(1).map(batch).collect()
     }
 
     /// The rows of `objects`, which `placed` is for.

@@ -16,7 +16,7 @@
 //! let mut workload = rows.finish();
 //!
 //! let planner = Planner::new(&snapshot, &mut workload, &PlanOptions::default())?;
-//! let plan = planner.plan(&workload, &SearchEngine::new(planner.scenario(), SearchOptions::default())?)?;
+//! let plan = planner.plan(&workload, &SearchEngine::new(planner.scenario(), SearchOptions::default())?, Halt::NEVER)?;
 //! assert_eq!(planner.names(&plan.moves[0].to), "aws:us-east-1:glacier-ir");
 //! assert!(plan.payback_months().unwrap() < 0.01);
 //! # Ok::<(), Box<dyn std::error::Error>>(())

@@ -102,7 +102,7 @@ impl Planner {
         }
         let held = || currents.values().flatten().copied();
         let mut spec = options.scenario.clone();
-        if spec.regions.is_none() {
+        if spec.regions.is_none() && !workload.is_empty() {
             spec.regions = Some(globs(held().map(|store| store.region()).chain(workload.used_regions()))?);
         }
         let scenario = Scenario::new(snapshot, &spec)?.limited(&options.limits)?;
@@ -165,11 +165,12 @@ impl Planner {
     }
 
     /// Plans the workload that the planner was made for, on all of rayon's threads. The engine must be one in this process.
-    pub fn plan(&self, workload: &Workload, engine: &dyn Engine) -> Result<Plan> {
+    pub fn plan(&self, workload: &Workload, engine: &dyn Engine, halt: Halt<'_>) -> Result<Plan> {
         if *engine.scenario() != self.scenario || workload.regions() != self.scenario.regions() {
             return Err(Error::Input("the engine or the workload is not for the planner's scenario".into()));
         }
         let share = |start: usize| {
+            halt.check()?;
             let (mut part, mut surcharges) = (Plan::default(), Vec::new());
             (start..workload.len().min(start + SHARE))
                 .try_for_each(|at| self.add(at, &workload.object(at), engine, &mut surcharges, &mut part))?;

@@ -71,7 +71,10 @@ def test_boto3_gets_what_the_origin_would_give(url, origin):
     keys = ["odd/a+b c", "odd/é%20?#&=", "odd/a//b", "odd/dir/", "odd/<&>"]
     for key, algorithm in zip(keys, ["CRC32", "SHA1", "SHA256", "CRC32", "CRC32"], strict=True):
         extras = {"ContentType": "text/x-odd", "Metadata": {"who": "me"}, "ContentEncoding": "gzip"}
-        written = s3.put_object(Bucket=BUCKET, Key=key, Body=key.encode(), ChecksumAlgorithm=algorithm, **extras)
+        file_name = {"ContentDisposition": 'inline; filename="résumé"'}
+        written = s3.put_object(
+            Bucket=BUCKET, Key=key, Body=key.encode(), ChecksumAlgorithm=algorithm, **extras, **file_name
+        )
         theirs = described(direct.get_object(Bucket=BUCKET, Key=key))
         assert theirs.items() >= {"ETag": written["ETag"], **extras}.items()
         for _ in range(2):
@@ -102,7 +105,11 @@ def test_boto3_uploads_and_copies_in_parts(url, origin, tmp_path):
         s3.copy({"Bucket": BUCKET, "Key": "big"}, BUCKET, "big-copy")
         s3.download_file(BUCKET, "big-copy", tmp_path / "down")
         assert (tmp_path / "down").read_bytes() == body(s3, "big") == body(local_s3.client(origin), "big") == version
-    upload = {"Bucket": BUCKET, "Key": "big", "UploadId": s3.create_multipart_upload(Bucket=BUCKET, Key="big")["UploadId"]}
+    upload = {
+        "Bucket": BUCKET,
+        "Key": "big",
+        "UploadId": s3.create_multipart_upload(Bucket=BUCKET, Key="big")["UploadId"],
+    }
     part = s3.upload_part(**upload, PartNumber=1, Body=b"abc")
     assert s3.list_parts(**upload)["Parts"][0]["ETag"] == part["ETag"]
     assert [own["UploadId"] for own in s3.list_multipart_uploads(Bucket=BUCKET)["Uploads"]] == [upload["UploadId"]]
@@ -112,7 +119,10 @@ def test_boto3_uploads_and_copies_in_parts(url, origin, tmp_path):
 
 @pytest.mark.parametrize("version", [None, "s3v4"])
 def test_presigned_urls_work_until_they_expire(url, certificate, version):
-    s3, context = local_s3.client(url, config=Config(signature_version=version)), ssl.create_default_context(cafile=certificate[0])
+    s3, context = (
+        local_s3.client(url, config=Config(signature_version=version)),
+        ssl.create_default_context(cafile=certificate[0]),
+    )
 
     def use(call, data=None, seconds=60, change=lambda address: address):
         address = change(s3.generate_presigned_url(call, {"Bucket": BUCKET, "Key": "pre signed+"}, ExpiresIn=seconds))
@@ -171,15 +181,29 @@ def test_pyarrow_reads_parquet_from_a_cache_in_a_bucket(origin, tmp_path):
     os.environ["SKYPLUMB_CACHE_AWS_ENDPOINT_URL"] = origin
     options = ["--cache", "s3://packs/here", "--region", "aws:eu-west-1", "--max-dram", 0, "--policy", "macaron"]
     with local_s3.gateway(origin, tmp_path, *options) as gateway:
-        files = pyarrow.fs.S3FileSystem(access_key=ACCESS_KEY, secret_key=SECRET_KEY, region="us-east-1", endpoint_override=gateway.url)
+        files = pyarrow.fs.S3FileSystem(
+            access_key=ACCESS_KEY, secret_key=SECRET_KEY, region="us-east-1", endpoint_override=gateway.url
+        )
         pq.write_table(table, f"{BUCKET}/table.parquet", filesystem=files, row_group_size=500_000)
         assert pq.read_table(f"{BUCKET}/table.parquet", filesystem=files).equals(table)
         fetched = gateway.metric("origin_bytes_total")
-        assert pq.read_table(f"{BUCKET}/table.parquet", filesystem=files, columns=["half"]).equals(table.select(["half"]))
-        assert gateway.metric("origin_bytes_total") == fetched == direct.head_object(Bucket=BUCKET, Key="table.parquet")["ContentLength"]
+        assert pq.read_table(f"{BUCKET}/table.parquet", filesystem=files, columns=["half"]).equals(
+            table.select(["half"])
+        )
+        assert (
+            gateway.metric("origin_bytes_total")
+            == fetched
+            == direct.head_object(Bucket=BUCKET, Key="table.parquet")["ContentLength"]
+        )
     assert direct.list_objects_v2(Bucket="packs", Prefix="here/skyplumb-")["KeyCount"] >= 1
 
 
 def test_the_demo_saves_most_of_the_bill():
-    done = subprocess.run([sys.executable, Path(local_s3.__file__).with_name("gateway_demo.py")], input="", capture_output=True, text=True, timeout=120)
+    done = subprocess.run(
+        [sys.executable, Path(local_s3.__file__).with_name("gateway_demo.py")],
+        input="",
+        capture_output=True,
+        text=True,
+        timeout=120,
+    )
     assert "read 400 MiB, of which 48 MiB came from the origin" in done.stdout, done.stdout + done.stderr

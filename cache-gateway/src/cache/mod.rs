@@ -14,6 +14,7 @@ mod upkeep;
 mod version;
 
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard};
 use std::time::{Duration, Instant};
 
@@ -26,7 +27,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 pub(crate) use version::{CONTENT_HEADERS, Version, is_checksum};
 
 use self::index::{Index, Located};
-use self::packing::Jobs;
+use self::packing::{Jobs, Pack};
 use self::saving::Saver;
 use self::shelf::Shelf;
 use crate::fault::with_causes;
@@ -40,6 +41,8 @@ const UNWRITTEN_BYTES: usize = 64 << 20;
 const ROOM_TIME: Duration = Duration::from_secs(2);
 /// How long the store is left alone after it has failed.
 const REST_TIME: Duration = Duration::from_secs(5);
+/// A pack is given up once this many reads of it in a row have failed.
+const MAX_FAILURES: u32 = 64;
 /// A store's faults are logged at most this often, and shown for this long.
 const WARNING_TIME: Duration = Duration::from_secs(60);
 
@@ -91,42 +94,57 @@ impl Cache {
         room.inspect_err(|late| self.note_store_fault("write to", late)).ok()?.ok()
     }
 
-    /// `None` if the store fails.
-    async fn read_store(&self, pack: u64, range: Range<u64>) -> Option<Bytes> {
-        let (started, read) = (Instant::now(), self.shelf.read(pack, range).await);
+    /// `None` if the store is failing, and no bytes if the pack is lost.
+    async fn read_store(&self, pack: &Pack, range: Range<u64>) -> Option<Bytes> {
+        let read = self.shelf.read(pack.row.name, range).await;
         let mut index = self.index();
         index.counts.store_gets += 1;
         index.live.loaded(read.as_ref().map_or(0, |bytes| bytes.len() as u64));
         drop(index);
-        // One pack that is gone or cut short says nothing of the rest, but waiting for each of them would stall every read.
-        if read.is_err() && started.elapsed() >= Duration::from_millis(100) {
-            lock(&self.health).read = Some(Instant::now());
+        let Err(cause) = read else {
+            pack.failures.store(0, Relaxed);
+            return read.ok();
+        };
+        self.note_store_fault("read from", &cause);
+        if self.shelf.is_loss(&cause) || pack.failures.fetch_add(1, Relaxed) >= MAX_FAILURES {
+            return Some(Bytes::new());
         }
-        read.inspect_err(|cause| self.note_store_fault("read from", cause)).ok()
+        lock(&self.health).read = Some(Instant::now());
+        None
     }
 
-    /// Drops a block that could not be read back whole.
+    /// Drops a block that is not in its pack as it was written.
     fn lose(&self, block: &Located) {
+        self.warn(|| {
+            format!(
+                "the cache in {} has a damaged or missing pack, which costs reads from the origin",
+                self.shelf.location
+            )
+        });
         let mut index = self.index();
         index.counts.lost_blocks += 1;
         index.lose(block);
     }
 
+    fn warn(&self, warning: impl FnOnce() -> String) {
+        let mut health = lock(&self.health);
+        if health.warned.as_ref().is_none_or(|(time, _)| time.elapsed() >= WARNING_TIME) {
+            log::warn!("{}", health.warned.insert((Instant::now(), warning())).1);
+        }
+    }
+
     fn note_store_fault(&self, doing: &str, cause: &dyn std::error::Error) {
         self.index().counts.store_faults += 1;
-        let mut health = lock(&self.health);
         if doing == "write to" {
-            health.write = Some(Instant::now());
+            lock(&self.health).write = Some(Instant::now());
         }
-        if health.warned.as_ref().is_none_or(|(time, _)| time.elapsed() >= WARNING_TIME) {
-            let warning = format!(
+        self.warn(|| {
+            format!(
                 "cannot {doing} the cache in {}, which costs reads from the origin: {}",
                 self.shelf.location,
                 with_causes(cause)
-            );
-            log::warn!("{warning}");
-            health.warned = Some((Instant::now(), warning));
-        }
+            )
+        });
     }
 
     pub(crate) fn count(&self, change: impl FnOnce(&mut Counts)) {

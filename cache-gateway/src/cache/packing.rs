@@ -1,6 +1,7 @@
-//! Writes, rewrites and deletes packs, in the background. Whatever fails is dropped from the cache.
+//! Writes, rewrites and deletes packs, in the background. A block that cannot be written is dropped from the cache.
 
 use std::collections::BTreeMap;
+use std::sync::atomic::AtomicU32;
 use std::sync::{Arc, Mutex};
 
 use bytes::Bytes;
@@ -10,7 +11,7 @@ use tokio::sync::mpsc::{UnboundedReceiver, UnboundedSender, unbounded_channel};
 use tokio::sync::{Semaphore, watch};
 
 use super::index::{BlockRef, Located, Place};
-use super::{Cache, frames};
+use super::{Cache, REST_TIME, frames, is_resting};
 use crate::lock;
 use crate::state::PackRow;
 
@@ -51,6 +52,7 @@ impl Drop for Busy {
 /// A pack is deleted once no block is in it and no read is under way. That takes a running cache, so closing one deletes nothing.
 pub(super) struct Pack {
     pub(super) row: PackRow,
+    pub(super) failures: AtomicU32,
     jobs: Jobs,
 }
 
@@ -78,7 +80,7 @@ impl Jobs {
 
     pub(super) fn pack(&self, row: PackRow) -> Arc<Pack> {
         lock(&self.packs).insert(row.name);
-        Arc::new(Pack { row, jobs: self.clone() })
+        Arc::new(Pack { row, failures: AtomicU32::new(0), jobs: self.clone() })
     }
 
     pub(super) async fn idle(&self) {
@@ -128,24 +130,29 @@ impl Cache {
         blocks.iter().filter_map(|&block| index.block(block).is_some().then(|| index.locate(block.0))).collect()
     }
 
-    /// The bytes of each block that still has them, with one read of each pack.
+    /// The bytes of each block that still has them, with one read of each pack. While the store fails, blocks stay where they are.
     pub(super) async fn gather(&self, blocks: Vec<Located>) -> Vec<(Located, Bytes)> {
-        let (mut gathered, mut packs) = (Vec::new(), BTreeMap::<u64, Vec<_>>::new());
+        let (mut gathered, mut packs) = (Vec::new(), BTreeMap::new());
         for block in blocks {
             match &block.place {
                 Place::Memory(bytes, _) => gathered.push((block.clone(), bytes.clone())),
-                Place::Packed(pack, offset) => {
-                    packs.entry(pack.row.name).or_default().push((frames::stored(&(0..block.size), *offset), block))
-                }
+                Place::Packed(pack, offset) => packs
+                    .entry(pack.row.name)
+                    .or_insert((pack.clone(), Vec::new()))
+                    .1
+                    .push((frames::stored(&(0..block.size), *offset), block)),
             }
         }
-        for (pack, blocks) in packs {
+        for (pack, blocks) in packs.into_values() {
+            while is_resting(lock(&self.health).read) {
+                tokio::time::sleep(REST_TIME / 10).await;
+            }
             let span = blocks
                 .iter()
                 .map(|(at, _)| at.clone())
                 .reduce(|a, b| a.start.min(b.start)..a.end.max(b.end))
                 .unwrap_or_default();
-            let stored = self.read_store(pack, span.clone()).await.unwrap_or_default();
+            let Some(stored) = self.read_store(&pack, span.clone()).await else { continue };
             for (at, block) in blocks {
                 let own = stored.get((at.start - span.start) as usize..(at.end - span.start) as usize);
                 match own.and_then(|own| frames::open(block.seed, &(0..block.size), own)) {

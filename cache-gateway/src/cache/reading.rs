@@ -189,8 +189,8 @@ impl Cache {
     /// Some pages of a block, from its pack. If they are all of it, it also goes into DRAM.
     async fn load(&self, block: &Located, pages: &Range<u64>) -> Option<Bytes> {
         let Place::Packed(pack, offset) = &block.place else { return None };
-        let stored = self.read_store(pack.row.name, frames::stored(pages, *offset)).await;
-        let Some(bytes) = stored.and_then(|stored| frames::open(block.seed, pages, &stored)).map(Bytes::from) else {
+        let stored = self.read_store(pack, frames::stored(pages, *offset)).await?;
+        let Some(bytes) = frames::open(block.seed, pages, &stored).map(Bytes::from) else {
             self.lose(block);
             return None;
         };

@@ -151,6 +151,11 @@ impl Shelf {
         read.map_err(|late| object_store::Error::Generic { store: "cache", source: late.into() })?
     }
 
+    /// Whether a read failed for want of its pack. Other failures of a bucket are likely to pass.
+    pub(super) fn is_loss(&self, failure: &object_store::Error) -> bool {
+        matches!(self.kind, Kind::Folder(_)) || matches!(failure, object_store::Error::NotFound { .. })
+    }
+
     pub(super) async fn delete(&self, pack: u64) -> object_store::Result<()> {
         match self.store.delete(&self.path(pack)).await {
             Err(object_store::Error::NotFound { .. }) => Ok(()),

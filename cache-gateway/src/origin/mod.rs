@@ -2,14 +2,11 @@
 
 mod credentials;
 mod pipe;
+mod signature;
 
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::Duration;
 
-use aws_sigv4::http_request::{
-    PayloadChecksumKind, PercentEncodingMode, SignableBody, SignableRequest, SigningSettings, UriPathNormalizationMode,
-    sign,
-};
 use bytes::Bytes;
 pub(crate) use credentials::{check_credentials, store_settings};
 use http::{HeaderMap, HeaderValue, Method, Request, Response, Uri, header};
@@ -144,43 +141,25 @@ impl Origin {
             .get_credential()
             .await
             .map_err(|e| Fault::unavailable("the gateway has no credentials for the origin", &e))?;
-        let mut url = format!("{}/{}", self.endpoint, encode_path(name));
-        for (at, (name, value)) in query.iter().enumerate() {
-            url += &format!(
-                "{}{}={}",
-                if at == 0 { '?' } else { '&' },
-                utf8_percent_encode(name, IN_QUERY),
-                utf8_percent_encode(value, IN_QUERY)
-            );
+        let encode = |text| utf8_percent_encode(text, IN_QUERY).to_string();
+        let (mut url, mut pairs) = (
+            format!("{}/{}", self.endpoint, encode_path(name)),
+            Vec::from_iter(query.iter().map(|(name, value)| (encode(name), encode(value)))),
+        );
+        pairs.sort();
+        for (at, (name, value)) in pairs.iter().enumerate() {
+            url += &format!("{}{name}={value}", if at == 0 { '?' } else { '&' });
         }
         let (digest, body) = body.unwrap_or_else(|| (EMPTY_SHA256.into(), Body::default()));
         if matches!(method, Method::PUT | Method::POST) {
             headers.entry(header::CONTENT_LENGTH).or_insert(HeaderValue::from(0));
         }
-        let unfit = |cause: &dyn std::fmt::Display| {
-            Fault::new(S3ErrorCode::InvalidArgument, format!("the request cannot be passed on: {cause}"))
-        };
-        let mut settings = SigningSettings::default();
-        (settings.percent_encoding_mode, settings.uri_path_normalization_mode) =
-            (PercentEncodingMode::Single, UriPathNormalizationMode::Disabled);
-        settings.payload_checksum_kind = PayloadChecksumKind::XAmzSha256;
-        let identity =
-            aws_credential_types::Credentials::new(&key.key_id, &key.secret_key, key.token.clone(), None, "skyplumb")
-                .into();
-        let parameters =
-            aws_sigv4::sign::v4::SigningParams::builder().identity(&identity).region(&self.region).name("s3");
-        let parameters = parameters.time(SystemTime::now()).settings(settings).build().map_err(|e| unfit(&e))?;
-        let texts =
-            headers.iter().map(|(name, value)| str::from_utf8(value.as_bytes()).map(|value| (name.as_str(), value)));
-        let texts: Vec<_> = texts.collect::<Result<_, _>>().map_err(|e| unfit(&e))?;
-        let signable =
-            SignableRequest::new(method.as_str(), &url, texts.into_iter(), SignableBody::Precomputed(digest));
-        let (signature, _) =
-            signable.and_then(|signable| sign(signable, &parameters.into())).map_err(|e| unfit(&e))?.into_parts();
-        let mut request = Request::builder().method(method).uri(url).body(body).map_err(|e| unfit(&e))?;
-        headers.insert(header::VIA, self.via.clone());
+        let unfit =
+            |cause| Fault::new(S3ErrorCode::InvalidArgument, format!("the request cannot be passed on: {cause}"));
+        let mut request = Request::builder().method(method).uri(url).body(body).map_err(unfit)?;
         *request.headers_mut() = headers;
-        signature.apply_to_request_http1x(&mut request);
+        signature::sign(&mut request, &digest, &key, &self.region).map_err(unfit)?;
+        request.headers_mut().insert(header::VIA, self.via.clone());
         Ok(request)
     }
 }

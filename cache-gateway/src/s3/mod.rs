@@ -15,7 +15,7 @@ use http::{Extensions, HeaderMap, HeaderValue, Method, Request, Response, Uri, h
 use http_body::Body as _;
 use http_body_util::{BodyExt, StreamBody};
 use hyper::body::Incoming;
-use s3s::auth::SimpleAuth;
+use s3s::auth::{S3Auth, SecretKey};
 use s3s::dto::{Bucket, ListBucketsOutput};
 use s3s::host::{S3Host, VirtualHost};
 use s3s::service::{S3Service, S3ServiceBuilder};
@@ -53,6 +53,22 @@ struct Front {
 struct Nothing;
 impl s3s::S3 for Nothing {}
 
+/// The one key that clients sign with.
+struct Key(String, SecretKey);
+
+#[async_trait::async_trait]
+impl S3Auth for Key {
+    async fn get_secret_key(&self, id: &str) -> S3Result<SecretKey> {
+        let unknown = || {
+            Fault::new(
+                S3ErrorCode::InvalidAccessKeyId,
+                "sign with the gateway's SKYPLUMB_ACCESS_KEY, and not the origin's key",
+            )
+        };
+        Ok((id == self.0).then(|| self.1.clone()).ok_or_else(unknown)?)
+    }
+}
+
 #[derive(Clone)]
 struct Domain(Option<String>);
 
@@ -81,7 +97,7 @@ impl Endpoint {
             S3ServiceBuilder::new(Nothing),
             Domain(options.domain.as_ref().map(|domain| domain.trim().to_lowercase())),
         );
-        builder.set_auth(SimpleAuth::from_single(&options.credentials.0, options.credentials.1.as_str()));
+        builder.set_auth(Key(options.credentials.0.clone(), options.credentials.1.as_str().into()));
         builder.set_host(domain.clone());
         builder.set_route(Front {
             cache: cache.clone(),
@@ -187,12 +203,13 @@ impl Front {
         if body.is_end_stream() {
             return Response::from_parts(head, Body::empty());
         }
-        let frames = stream::try_unfold((body, fence), |(mut body, mut fence)| async {
-            let frame = body.frame().await.transpose()?;
+        let patience = self.cache.origin.timeout;
+        let frames = stream::try_unfold((body, fence), move |(mut body, mut fence)| async move {
+            let frame = tokio::time::timeout(patience, body.frame()).await?.transpose()?;
             if let Some(mut fence) = fence.take_if(|_| frame.is_none() || body.is_end_stream()) {
                 fence.is_open = false;
             }
-            Ok::<_, hyper::Error>(frame.map(|frame| (frame, (body, fence))))
+            Ok::<_, s3s::StdError>(frame.map(|frame| (frame, (body, fence))))
         });
         Response::from_parts(head, Body::http_body_unsync(StreamBody::new(frames)))
     }

@@ -108,6 +108,13 @@ impl Front {
 
 /// The names that a batch delete is for.
 fn doomed(bucket: &str, document: &[u8]) -> Result<Vec<Arc<str>>, Fault> {
+    // s3s passes over CDATA, and would miss the key that the origin deletes.
+    if document.windows(2).any(|pair| pair == b"<!") {
+        return Err(Fault::new(
+            S3ErrorCode::MalformedXML,
+            "the gateway takes no CDATA, comment or document type; escape the keys",
+        ));
+    }
     let batch = s3s::dto::Delete::deserialize(&mut Deserializer::new(document))
         .ok()
         .filter(|batch| batch.objects.len() <= MAX_KEYS);

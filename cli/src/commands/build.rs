@@ -53,7 +53,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    let scenario = args.scenario.scenario(&args.scenario.snapshot(&args.read)?, None, &args.read)?;
+    let scenario = args.scenario.scenario(&args.scenario.snapshot(&args.read)?, &args.read)?;
     spare_inputs(Some(&args.output), args.scenario.files())?;
     // Opened first, so that a bad path fails before the work and not after it.
     let mut file = OutputFile::create(&args.output)?;

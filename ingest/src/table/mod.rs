@@ -1,5 +1,6 @@
 //! The one reader of tables. A caller names the columns it wants, and gets typed batches.
 
+mod batches;
 mod cells;
 mod columns;
 mod delimited;
@@ -13,7 +14,7 @@ use std::collections::BTreeSet;
 use std::fmt::Display;
 use std::path::Path;
 
-use arrow_array::{Array, Float64Array, StringArray};
+use arrow_array::{Array, Float64Array, RecordBatch, StringArray};
 pub(crate) use columns::Column;
 pub use number::DecimalMark;
 use skyplumb_oracle_core::{Error, Result};
@@ -36,6 +37,11 @@ trait Format: Send {
     /// The number of rows, if the file states it.
     fn stated_rows(&self) -> Option<usize> {
         None
+    }
+
+    /// A program may well filter a table down to nothing.
+    fn may_be_empty(&self) -> bool {
+        false
     }
 
     /// Whether, lacking other evidence, `1.234` is a decimal number in this file.
@@ -79,6 +85,12 @@ impl Table {
         Ok(Self { name, format, columns, decimal: options.decimal, style: None })
     }
 
+    pub(crate) fn of_batches(batches: &[RecordBatch], wanted: &'static [Column]) -> Result<Self> {
+        let (name, mut columns) = (Name::of_table(), Columns::new(wanted));
+        let format = Box::new(batches::Batches::new(name.clone(), batches, &mut columns)?);
+        Ok(Self { name, format, columns, decimal: None, style: None })
+    }
+
     /// Opens comma-separated text that has no header, with the names of its columns in `header`.
     pub(crate) fn headless(
         input: Input,
@@ -97,11 +109,11 @@ impl Table {
         self.format.stated_rows()
     }
 
-    /// Visits each row that is not blank, and returns warnings. A table without rows is an error.
+    /// Visits each row that is not blank, and returns warnings. A file without rows is an error.
     pub(crate) fn for_each_row(self, mut visit: impl FnMut(Record<'_>) -> Result<()> + Send) -> Result<Vec<String>> {
-        let (name, mut rows) = (self.name.clone(), 0);
+        let (name, may_be_empty, mut rows) = (self.name.clone(), self.format.may_be_empty(), 0);
         let warnings = self.for_each_good_row(&Rejects::default(), |record| visit(record).map(|()| rows += 1))?;
-        if rows == 0 {
+        if rows == 0 && !may_be_empty {
             return Err(Error::Input(format!("{name} has no rows of data")));
         }
         Ok(warnings)

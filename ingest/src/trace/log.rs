@@ -1,5 +1,6 @@
 //! Files of requests, sorted by format, and one pass over them.
 
+use arrow_array::RecordBatch;
 use rayon::prelude::*;
 use skyplumb_oracle_core::{Error, Result};
 
@@ -10,6 +11,7 @@ use crate::clients::Clients;
 use crate::input::{ReadOptions, Source, peek};
 use crate::regions::{RegionFinder, unknown_region};
 use crate::rejects::Rejects;
+use crate::table::Table;
 use crate::text::{self, Lines};
 
 #[derive(Clone, Copy, PartialEq)]
@@ -37,16 +39,19 @@ pub(crate) struct Outcome {
 }
 
 /// Files of requests. S3's logs are read as one, since a record's twin may be in another file.
+#[derive(Default)]
 pub(crate) struct Logs {
     s3: Vec<Source>,
     others: Vec<(Format, Source)>,
+    /// Our own table, in memory.
+    batches: Vec<RecordBatch>,
 }
 
 impl Logs {
     /// Empty files are passed over.
     pub(crate) fn new(sources: Vec<Source>, options: &ReadOptions) -> Result<Self> {
         let formats: Vec<_> = sources.par_iter().map(|source| Format::of(source, options)).collect();
-        let mut logs = Self { s3: Vec::new(), others: Vec::new() };
+        let mut logs = Self::default();
         for (format, source) in formats.into_iter().zip(sources) {
             match format? {
                 Some(Format::S3) => logs.s3.push(source),
@@ -56,9 +61,17 @@ impl Logs {
         Ok(logs)
     }
 
+    pub(super) fn of_batches(batches: Vec<RecordBatch>) -> Self {
+        Self { batches, ..Self::default() }
+    }
+
     /// The name of the first file's format.
     pub(super) fn format(&self) -> &'static str {
-        match self.others.first().map_or(Format::S3, |(format, _)| *format) {
+        match self
+            .others
+            .first()
+            .map_or(if self.s3.is_empty() { Format::Table } else { Format::S3 }, |(format, _)| *format)
+        {
             Format::Table => "table",
             Format::Ibm => "ibm",
             Format::Uber => "uber",
@@ -79,6 +92,8 @@ impl Logs {
             visit(entry)
         };
         let leftovers = s3::read(&self.s3, pass, &rejects, &mut visit)?;
+        let mut finder = RegionFinder::new(pass.regions);
+        let mut find = |name: &str| finder.find(name).ok_or_else(|| unknown_region(name, pass.regions, "the prices"));
         for (format, source) in &self.others {
             let (input, encoding) = (source.open()?, pass.options.encoding);
             match format {
@@ -86,12 +101,18 @@ impl Logs {
                 Format::Ibm => read_lines(Lines::open(input, encoding)?, ibm::parse, &rejects, &mut visit)?,
                 Format::Uber => read_lines(Lines::open(input, encoding)?, uber::parse, &rejects, &mut visit)?,
                 Format::Table | Format::S3 => {
-                    let mut finder = RegionFinder::new(pass.regions);
-                    let find =
-                        |name: &str| finder.find(name).ok_or_else(|| unknown_region(name, pass.regions, "the prices"));
-                    warnings.extend(table::read(input, pass.options, find, &rejects, &mut visit).map_err(hint)?);
+                    let table = Table::of(input, table::COLUMNS, pass.options).map_err(hint)?;
+                    warnings.extend(table::read(table, &mut find, &rejects, &mut visit)?);
                 }
             }
+        }
+        if !self.batches.is_empty() {
+            warnings.extend(table::read(
+                Table::of_batches(&self.batches, table::COLUMNS)?,
+                &mut find,
+                &rejects,
+                &mut visit,
+            )?);
         }
         let (malformed, skipped) = rejects.finish(good + leftovers.count())?;
         warnings.extend(skipped);

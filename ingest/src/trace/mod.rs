@@ -14,6 +14,7 @@ mod uber;
 
 use std::path::Path;
 
+use arrow_array::RecordBatch;
 use foldhash::HashMap;
 use skyplumb_cache_control::{Op, Request};
 use skyplumb_oracle_core::{Error, RegionId, Result, Seconds};
@@ -81,13 +82,25 @@ impl Trace {
     ///
     /// Malformed lines are counted, located in the warnings and left out, unless there are many. No requests is an error.
     pub fn open(path: &Path, regions: &[String], clients: &Clients, options: &ReadOptions) -> Result<Loaded<Self>> {
-        let (name, logs) = (Name::of(path), Logs::new(Source::all_in(path)?, options)?);
+        Self::check(Name::of(path), Logs::new(Source::all_in(path)?, options)?, &Pass { regions, clients, options })
+    }
+
+    /// Likewise for our own table in memory, whose batches must have the same columns.
+    pub fn of_batches(batches: Vec<RecordBatch>, regions: &[String]) -> Result<Loaded<Self>> {
+        Self::check(
+            Name::of_table(),
+            Logs::of_batches(batches),
+            &Pass { regions, clients: &Clients::default(), options: &ReadOptions::default() },
+        )
+    }
+
+    fn check(name: Name, logs: Logs, pass: &Pass<'_>) -> Result<Loaded<Self>> {
+        let &Pass { regions, clients, options } = pass;
         let mut survey = Survey { regions: vec![false; regions.len() + 1], ..Survey::default() };
-        let Outcome { mut warnings, malformed, leftovers } =
-            logs.read(&Pass { regions, clients, options }, |entry| {
-                through_a_cache(entry).inspect(|entry| survey.add(entry));
-                Ok(())
-            })?;
+        let Outcome { mut warnings, malformed, leftovers } = logs.read(pass, |entry| {
+            through_a_cache(entry).inspect(|entry| survey.add(entry));
+            Ok(())
+        })?;
         leftovers.note().inspect(|note| ::log::info!("{note}"));
         let strangers: u64 = leftovers.strangers.values().sum();
         if strangers > 0 && survey.regions[..regions.len()].contains(&true) {

@@ -4,11 +4,10 @@ use skyplumb_cache_control::Op;
 use skyplumb_oracle_core::{RegionId, Result};
 
 use super::entry::{Entry, Key, MAX_SIZE, operation};
-use crate::input::{Input, ReadOptions};
 use crate::rejects::Rejects;
 use crate::table::{Column, Record, Table};
 
-const COLUMNS: &[Column] = &[
+pub(super) const COLUMNS: &[Column] = &[
     Column::time("time"),
     Column::text("op"),
     Column::text("key"),
@@ -28,13 +27,12 @@ const REGION: usize = 6;
 const MAX_SECONDS: f64 = 1e11;
 
 pub(super) fn read(
-    input: Input,
-    options: &ReadOptions,
+    table: Table,
     mut find_region: impl FnMut(&str) -> Result<RegionId, String> + Send,
     rejects: &Rejects,
     mut visit: impl FnMut(Entry<'_>) -> Result<()> + Send,
 ) -> Result<Vec<String>> {
-    Table::of(input, COLUMNS, options)?.for_each_good_row(rejects, |record| match entry(record) {
+    table.for_each_good_row(rejects, |record| match entry(record) {
         // A region that the prices lack is no slip in one line: all its traffic would be lost.
         Ok(entry) => {
             let region = record.optional_text(REGION).map(&mut find_region).transpose();

@@ -161,9 +161,7 @@ pub trait Engine: Send + Sync {
 
     /// Places the objects at the positions in `range`, on all of rayon's threads.
     fn place_range(&self, workload: &Workload, range: Range<usize>) -> Result<Vec<Placement>> {
-        if workload.regions() != self.scenario().regions() {
-            bad_input!("the workload's regions are not the scenario's; call `Workload::rebase` first");
-        }
+        workload.check_regions(self.scenario())?;
         if range.end > workload.len() {
             bad_input!("objects {range:?} lie outside a workload of {}", workload.len());
         }

@@ -51,7 +51,7 @@ struct Contents {
     checksum: String,
     batches: Vec<read::Batch>,
     len: usize,
-    file_bytes: usize,
+    file: Buffer,
 }
 
 /// An open, checked oracle file. Clones are cheap and share its memory.
@@ -92,7 +92,35 @@ impl Oracle {
 
     /// The size of the file.
     pub fn file_size(&self) -> Bytes {
-        Bytes(self.0.file_bytes as f64)
+        Bytes(self.0.file.len() as f64)
+    }
+
+    /// The file itself.
+    pub fn bytes(&self) -> &[u8] {
+        &self.0.file
+    }
+
+    /// What `skyplumb inspect --format json` gives.
+    pub fn summary(&self) -> serde_json::Value {
+        let (scenario, record) = (self.scenario(), self.record());
+        serde_json::json!({
+            "format_version": format::VERSION,
+            "checksum": self.checksum(),
+            "file_bytes": self.bytes().len(),
+            "price_date": scenario.price_date(),
+            "price_title": scenario.price_title(),
+            "planes": self.plane_count(),
+            "candidates": record.candidates,
+            "prune": record.prune,
+            "shard": record.shard,
+            "columns": self.layout().width(),
+            "min_replicas": scenario.replicas().min,
+            "max_replicas": scenario.replicas().max,
+            "distinct": scenario.distinct(),
+            "slos": scenario.slos().iter().map(ToString::to_string).collect::<Vec<_>>(),
+            "regions": scenario.regions(),
+            "stores": scenario.stores().iter().map(|store| &store.name).collect::<Vec<_>>(),
+        })
     }
 
     /// The scenario that the oracle answers for.

@@ -118,7 +118,7 @@ fn decode(file: &Buffer, checksum: String) -> Result<Contents, String> {
         batches.push(batch);
     }
     let len = batches.iter().map(Batch::len).sum();
-    Ok(Contents { scenario, layout, record, checksum, batches, len, file_bytes: file.len() })
+    Ok(Contents { scenario, layout, record, checksum, batches, len, file: file.clone() })
 }
 
 fn metadata<'a>(schema: &'a Schema, key: &str) -> Result<&'a str, String> {

@@ -21,6 +21,7 @@ use crate::choice::WriteChoice;
 use crate::error::{Error, Result};
 use crate::prices::{Snapshot, Source, Store};
 use crate::units::{RegionId, StoreId};
+use crate::workload::Workload;
 
 /// What lies between one store and one region.
 #[derive(Clone, Copy, Debug)]
@@ -62,6 +63,16 @@ impl Scenario {
         let mut warnings = Vec::new();
         let definition = spec.define(snapshot, &mut warnings)?;
         Self::from_definition(definition, warnings, Some(snapshot.names().collect()))
+    }
+
+    /// Likewise, with the regions that `workload` uses if `spec` names none. The workload's regions become the scenario's.
+    pub fn for_workload(snapshot: &Snapshot, spec: &ScenarioSpec, workload: &mut Workload) -> Result<Self> {
+        let mut spec = spec.clone();
+        if spec.regions.is_none() && !workload.is_empty() {
+            spec.regions = Some(workload.used_regions().join(",").parse()?);
+        }
+        let scenario = Self::new(snapshot, &spec)?;
+        workload.rebase(scenario.regions()).map(|()| scenario)
     }
 
     /// Reads the JSON that [`to_json`](Self::to_json) writes.

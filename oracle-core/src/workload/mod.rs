@@ -9,6 +9,7 @@ pub use builder::{Row, WorkloadBuilder};
 use self::strings::Strings;
 use crate::demand::{Access, Demand, default_lifetime};
 use crate::error::{Result, bad_input};
+use crate::scenario::Scenario;
 use crate::units::{Bytes, RegionId};
 
 /// A column that takes no memory past the last object that has a value in it.
@@ -114,6 +115,13 @@ impl Workload {
         self.access.iter_mut().for_each(|access| access.region = ids[access.region.index()]);
         self.regions = regions.to_vec();
         self.sort_regions();
+        Ok(())
+    }
+
+    pub(crate) fn check_regions(&self, scenario: &Scenario) -> Result<()> {
+        if self.regions != scenario.regions() {
+            bad_input!("the workload's regions are not the scenario's; call `Workload::rebase` first");
+        }
         Ok(())
     }
 

@@ -152,3 +152,12 @@ fn re_placement_moves_an_object_to_its_readers_once_that_pays() {
     // Two reads a month save 2.00, and the move costs 1.11; one read does not repay it. Both are stored for 2 days.
     check(&lines, WHOLE, &[("remote", [8.0, 0.0, 0.08]), ("re-place", [4.0, 0.4, 0.19])]);
 }
+
+#[test]
+fn auto_admits_a_block_once_reads_of_one_range_have_cost_twice_as_much_as_that() {
+    // A quarter of a GB costs $0.25 a read, and admitting the whole $1.10. The ninth read fetches all of it.
+    let lines: Vec<_> = (0..500).map(|at| format!("{} get a 1 0 0.25", f64::from(at) / 86_400.0)).collect();
+    let text = trace(&lines.iter().map(String::as_str).collect::<Vec<_>>());
+    let report = simulate(sandbox().write("t.csv", text), &format!("t.csv {ROUND} {WHOLE} --policy auto"));
+    assert_eq!(figure(&report, "auto", "egress_usd"), 8.0 * 0.25 + 1.0);
+}

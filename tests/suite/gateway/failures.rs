@@ -21,6 +21,7 @@ fn damaged_packs_and_a_damaged_index_are_fetched_again() {
     scene.origin.take_counts();
     read_all(&client, &objects);
     assert_eq!((scene.origin.take_counts()[0], metric(&server, "lost_blocks_total")), (82, 82.0));
+    assert!(server.log().contains("warning:") && metric(&server, "problems") == 1.0);
     read_all(&client, &objects);
     assert_eq!(scene.origin.take_counts(), [0; 4]);
     stop(server);
@@ -44,6 +45,7 @@ fn a_store_that_refuses_or_hangs_only_sends_reads_to_the_origin() {
     eventually("a pack is written", || (metric(&server, "store_requests_total{method=\"put") == 1.0).then_some(()));
     scene.bucket.trouble(|_, _| Some(Trouble::Refuse(507)));
     (0..2).for_each(|_| read_all(&client, &objects[..8]));
+    assert_eq!(metric(&server, "lost_blocks_total"), 0.0);
     eventually("the failure shows", || {
         (metric(&server, "problems") == 1.0 && server.log().contains("warning: cannot")).then_some(())
     });

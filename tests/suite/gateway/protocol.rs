@@ -37,6 +37,13 @@ fn only_signed_calls_for_the_gateways_buckets_reach_the_origin() {
         client.ask(line, &[]).is_error(501, "NotImplemented");
     }
     client.ask("POST /data", &[("content-type", "multipart/form-data; boundary=x")]).is_error(501, "NotImplemented");
+    client
+        .send(client.signed(
+            "POST /data?delete=",
+            &[],
+            "<Delete><Object><Key>a<![CDATA[b]]></Key></Object></Delete>".into(),
+        ))
+        .is_error(400, "MalformedXML");
     client.ask("PUT /data", &[]).is_error(409, "BucketAlreadyOwnedByYou");
     let listing = String::from_utf8(client.ask("GET /", &[]).ok().to_vec()).unwrap();
     assert_eq!(

@@ -74,7 +74,7 @@ fn a_plan_costs_the_least_of_all_placements_with_their_moves() {
             let mut workload = catalogue.workload(std::slice::from_ref(&object));
             let planner =
                 Planner::new(&Snapshot::new(catalogue.list.clone()).unwrap(), &mut workload, &options).unwrap();
-            let plan = planner.plan(&workload, &engine(planner.scenario()).unwrap()).unwrap();
+            let plan = planner.plan(&workload, &engine(planner.scenario()).unwrap(), Halt::NEVER).unwrap();
 
             let monthly = reference.pricer(&object);
             let total = |to: &[usize]| monthly(to) * months + moving(&catalogue, &object, &from, to, age, months);

@@ -19,7 +19,7 @@ pub(crate) const CLASSES: usize = LEVELS * (SIZES.len() + 1);
 pub(super) struct Past {
     pub(super) last: f64,
     pub(super) size: u64,
-    score: f32,
+    pub(super) score: f32,
     pub(super) class: u8,
 }
 

@@ -100,7 +100,10 @@ impl Auto {
         let class = self.classes[usize::from(past.class)].get_or_insert_default();
         class.ages.begin(now, size);
         class.arrivals += access;
-        Advice { admit: self.plan.admits(usize::from(past.class), access), class: past.class }
+        let class = usize::from(past.class);
+        let has_paid =
+            reread.is_some_and(|before| self.plan.has_paid(class, access, past.score.into(), now - before.last));
+        Advice { admit: has_paid || self.plan.admits(class, access), class: past.class }
     }
 
     /// Forgets the quarter of the blocks that have waited longest.

@@ -18,6 +18,8 @@ const ROUNDS: usize = 4;
 
 /// The edges of bulk reads are admitted until this many have been seen.
 const TRIAL_EDGES: f64 = 128.0;
+/// One pass in chunks reads a block once over, so it takes more to show that a block is in use.
+const PAID_TIMES: f64 = 2.0;
 /// The share of a hope that counts as evidence.
 const TRUST: f64 = 0.15;
 /// The shortest TTL of a class that is held at all, as a share of the break-even time.
@@ -147,6 +149,17 @@ impl Plan {
             })
         };
         Self { edges: (EDGE..CLASSES).step_by(LEVELS).map(pays).collect(), ..plan }
+    }
+
+    /// Whether a block that is read in parts has earned its admission by itself, whatever its class has shown: it has
+    /// been read `times` over, and this read, after a `gap`, would have been a hit.
+    #[inline]
+    pub(super) fn has_paid(&self, class: usize, access: Tally, times: f64, gap: f64) -> bool {
+        let spent = times * access.size * self.entry.fetch_byte;
+        let held = self.classes[class].reach.checked_sub(1).map_or(0.0, |last| EDGES[last + 1]);
+        access.bytes < access.size
+            && gap < held
+            && spent >= PAID_TIMES * self.entry.cost(Tally { bytes: 0.0, ..access })
     }
 
     #[inline]

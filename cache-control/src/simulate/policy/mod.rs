@@ -77,6 +77,18 @@ const NAMES: [(&str, Policy); 14] = [
 ];
 
 impl Policy {
+    /// Those that are priced unless others are named.
+    pub const MAIN: [Self; 8] = [
+        Self::Remote,
+        Self::Replicate,
+        Self::AlwaysStore,
+        Self::TEven,
+        Self::Macaron,
+        Self::SkyStore,
+        Self::Auto,
+        Self::Clairvoyant,
+    ];
+
     /// Every policy but the fixed TTLs.
     pub fn named() -> impl Iterator<Item = Self> {
         NAMES.into_iter().map(|(_, policy)| policy)

@@ -11,7 +11,7 @@ use std::sync::Arc;
 
 use serde_json::{Value, json};
 use skyplumb_oracle_build::{EngineOptions, Engines};
-use skyplumb_oracle_core::{Engine, Error, Isa, OutputFile, Result, Snapshot, Workload};
+use skyplumb_oracle_core::{Engine, Error, Halt, Isa, OutputFile, Result, Snapshot, Workload};
 use skyplumb_planning::{Lifecycle, Plan, PlanOptions, Planner};
 
 use self::versus::VersusArgs;
@@ -123,7 +123,7 @@ impl Planned {
         let planner = Planner::new(snapshot, &mut workload, options)?;
         console::warn(planner.scenario().warnings());
         let engine = Engines::for_scenario(planner.scenario(), Isa::best()).get(&EngineOptions::default())?;
-        Ok(Self { plan: planner.plan(&workload, engine.as_ref())?, workload, planner, engine })
+        Ok(Self { plan: planner.plan(&workload, engine.as_ref(), Halt::NEVER)?, workload, planner, engine })
     }
 }
 

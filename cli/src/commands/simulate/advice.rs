@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use skyplumb_cache_control::{LatencyGoal, Outcome, Policy, Report, SimulationOptions, Site};
 use skyplumb_oracle_core::Seconds;
 
-use super::{Setting, ratio};
+use super::Setting;
 use crate::output::html::money;
 
 pub(super) fn notes(report: &Report, options: &SimulationOptions) -> Vec<String> {
@@ -47,9 +47,9 @@ pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> V
     let mut lines = match report.recommended() {
         Some(best) => {
             let saving = remote - best.bill.total().0;
-            let monthly = ratio(saving * Seconds::MONTH.0, traffic.duration.0).filter(|_| traffic.duration.0 >= 3600.0);
+            let monthly = (traffic.duration.0 >= 3600.0).then(|| saving * Seconds::MONTH.0 / traffic.duration.0);
             let monthly = monthly.map(|usd| format!(", or {} a month at this pace", money(usd))).unwrap_or_default();
-            let distance = ratio(best.bill.total().0, floor);
+            let distance = (floor > 0.0).then(|| best.bill.total().0 / floor);
             vec![
                 format!("Recommendation: {}.", action(setting, best, name)),
                 format!(
@@ -63,7 +63,7 @@ pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> V
             ]
         }
         None => {
-            let possible = ratio(100.0 * (remote - floor), remote).unwrap_or_default();
+            let possible = 100.0 * (remote - floor) / remote.max(f64::MIN_POSITIVE);
             let tried = report.outcomes.iter().any(|outcome| outcome.policy == Policy::Auto) || possible < 2.0;
             let first =
                 if tried { "read from the origin, with no cache" } else { "try --policy auto before you decide" };
@@ -93,7 +93,9 @@ pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> V
             traffic.duration
         ));
     }
-    if let Some(times) = ratio(traffic.bytes_spanned.0, traffic.bytes_read.0).filter(|&times| times >= 2.0) {
+    if let Some(times) =
+        Some(traffic.bytes_spanned.0 / traffic.bytes_read.0).filter(|times| (2.0..f64::INFINITY).contains(times))
+    {
         lines.push(format!(
             "Reads take only {:.0}% of the blocks that they touch; try a smaller --block-size.",
             100.0 / times

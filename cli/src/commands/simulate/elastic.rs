@@ -1,24 +1,13 @@
 //! The simulation of a cache that may be any size, and pays for what it holds.
 
 use maud::html;
-use serde_json::{Value, json};
-use skyplumb_cache_control::{FixedPolicy, History, Outcome, Policy, Report, Simulation, SimulationOptions};
+use serde_json::json;
+use skyplumb_cache_control::{FixedPolicy, Outcome, Policy, Report, Simulation, SimulationOptions, chosen_policies};
 use skyplumb_oracle_core::{Error, Result, Seconds, Usd};
 
-use super::{Args, Findings, Setting, advice, bill_json, columns, page, ratio};
+use super::{Args, Findings, Setting, advice, columns, page};
 use crate::console;
 use crate::output::html::money;
-
-const MAIN: [Policy; 8] = [
-    Policy::Remote,
-    Policy::Replicate,
-    Policy::AlwaysStore,
-    Policy::TEven,
-    Policy::Macaron,
-    Policy::SkyStore,
-    Policy::Auto,
-    Policy::Clairvoyant,
-];
 
 #[derive(clap::Args)]
 #[group(id = "costs")]
@@ -52,10 +41,7 @@ pub(super) fn run(args: &Args) -> Result<(Setting<'_>, Findings)> {
     if let Some(policy) = args.policy.iter().find_map(|name| name.parse::<FixedPolicy>().ok()) {
         return Err(Error::Input(format!("{policy} is a policy for a cache of fixed size; give that with --capacity")));
     }
-    let (mut names, mut policies): (Vec<_>, Vec<_>) = args.policies(Policy::named().collect())?.into_iter().unzip();
-    if policies.is_empty() {
-        (names, policies) = MAIN.into_iter().map(|policy| (policy.to_string(), policy)).unzip();
-    }
+    let (names, policies) = chosen_policies(&args.policy, Policy::named(), Policy::MAIN)?;
     let (setting, options) = (Setting::new(args)?, options(args));
     for (site, region) in setting.sites.iter().zip(setting.regions()) {
         if site.base_store().is_none() && !setting.origin().starts_with(&format!("{region}:")) {
@@ -73,8 +59,7 @@ pub(super) fn run(args: &Args) -> Result<(Setting<'_>, Findings)> {
 }
 
 fn findings(setting: &Setting<'_>, report: &Report, names: &[String], options: &SimulationOptions) -> Result<Findings> {
-    let policies: Vec<_> =
-        names.iter().zip(&report.outcomes).map(|(name, outcome)| policy_json(setting, report, name, outcome)).collect();
+    let policies = report.summaries(names, setting.scenario());
     let any_free = report.outcomes.iter().any(|outcome| !outcome.policy.keeps_origin());
     let mut parts =
         vec![("egress_usd", "egress"), ("storage_usd", "storage"), ("requests_usd", "requests and retrieval")];
@@ -114,28 +99,4 @@ fn findings(setting: &Setting<'_>, report: &Report, names: &[String], options: &
         advice: advice::recommend(setting, report, &recommended),
         recommended,
     })
-}
-
-fn policy_json(setting: &Setting<'_>, report: &Report, name: &str, outcome: &Outcome) -> Value {
-    let (mut json, counts, scenario) = (bill_json(name, &outcome.bill), &outcome.counts, setting.scenario());
-    let (keeps_origin, total) = (outcome.policy.keeps_origin(), outcome.bill.total());
-    let cache = |History { region, moments, decision, .. }: &History| {
-        json!({
-            "region": scenario.regions()[region.index()], "store": scenario.store(decision.store).name,
-            "held_bytes": moments.last().map(|moment| moment.held), "capacity_bytes": decision.capacity,
-            "ttl_seconds": (outcome.policy == Policy::MacaronTtl).then(|| decision.ttl(0)),
-            "dram_bytes": decision.dram, "reason": decision.reason.to_string(),
-        })
-    };
-    json["origin_storage_usd"] = json!(if keeps_origin { report.origin_storage.0 } else { 0.0 });
-    json["with_origin_usd"] = json!(report.with_origin(outcome));
-    json["ratio_to_floor"] = json!(ratio(total.0, report.floor.0).filter(|_| keeps_origin));
-    json["hit_ratio"] = json!(ratio(counts.hits as f64, counts.reads as f64));
-    json["mean_latency_ms"] = json!(ratio(counts.waited.0 * 1e3, counts.reads as f64));
-    json["bytes_fetched"] = json!(counts.fetched);
-    json["fetches"] = json!(counts.fetches);
-    json["cache_gets"] = json!(counts.cache_gets);
-    json["cache_puts"] = json!(counts.cache_puts);
-    json["caches"] = outcome.histories.iter().map(cache).collect();
-    json
 }

@@ -1,21 +1,17 @@
 //! The simulation of a cache of fixed size.
 
 use serde_json::json;
-use skyplumb_cache_control::{FixedOutcome, FixedPolicy, FixedReport, FixedSimulation};
+use skyplumb_cache_control::{FixedPolicy, FixedReport, FixedSimulation, chosen_policies};
 use skyplumb_oracle_core::{Bytes, Error, Result};
 
-use super::{Args, Findings, Setting, bill_json, columns, ratio};
+use super::{Args, Findings, Setting, columns};
 use crate::output::html::money;
 
 /// Below this dispersion, a policy that weighs costs has little to gain.
 const LOW_DISPERSION: f64 = 0.1;
 
 pub(super) fn run(args: &Args, capacity: Bytes) -> Result<(Setting<'_>, Findings)> {
-    let mut policies: Vec<_> =
-        args.policies(FixedPolicy::all().collect())?.into_iter().map(|(_, policy)| policy).collect();
-    if policies.is_empty() {
-        policies.extend(FixedPolicy::all());
-    }
+    let (_, policies) = chosen_policies(&args.policy, FixedPolicy::all(), FixedPolicy::all())?;
     let setting = Setting::new(args)?;
     if setting.sites.iter().all(|site| site.region() != setting.home.region()) {
         return Err(Error::Input(format!(
@@ -34,15 +30,7 @@ pub(super) fn run(args: &Args, capacity: Bytes) -> Result<(Setting<'_>, Findings
 }
 
 fn findings(report: &FixedReport, capacity: Bytes) -> Result<Findings> {
-    let policy_json = |outcome: &FixedOutcome| {
-        let mut json = bill_json(&outcome.policy.to_string(), &outcome.bill);
-        json["misses"] = json!(outcome.misses);
-        json["miss_ratio"] = json!(ratio(outcome.misses as f64, report.reads as f64));
-        json["bytes_fetched"] = json!(outcome.fetched);
-        json["regret"] = json!(report.optimum.map(|optimum| optimum.regret(outcome.bill.total())));
-        json
-    };
-    let policies: Vec<_> = report.outcomes.iter().map(policy_json).collect();
+    let policies = report.summaries();
     let parts = [("egress_usd", "egress"), ("requests_usd", "requests and retrieval")];
     let mut columns =
         [&[("total_usd", "total")], &parts[..], &[("misses", "misses"), ("miss_ratio", "miss ratio")]].concat();

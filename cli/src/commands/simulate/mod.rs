@@ -7,14 +7,13 @@ mod fixed;
 mod page;
 
 use std::path::PathBuf;
-use std::str::FromStr;
 use std::sync::Arc;
 
 use maud::Markup;
 use serde_json::{Value, json};
-use skyplumb_cache_control::{Bill, Request, Site, Traffic};
+use skyplumb_cache_control::{Request, Site, Traffic};
 use skyplumb_ingest::Trace;
-use skyplumb_oracle_core::{Bytes, Engine, Error, Result, Scenario};
+use skyplumb_oracle_core::{Bytes, Engine, Result, Scenario};
 
 use crate::cache_options::{ControllerArgs, TierArgs};
 use crate::console::{Progress, count, printable};
@@ -128,23 +127,6 @@ pub(crate) fn run(args: &Args) -> Result<()> {
     print_report(&json, args.format)
 }
 
-impl Args {
-    /// The policies asked for, each once and under the name that it was given.
-    fn policies<P: FromStr<Err = Error> + ToString + PartialEq>(&self, all: Vec<P>) -> Result<Vec<(String, P)>> {
-        let mut chosen: Vec<(String, P)> = Vec::new();
-        let all: Vec<String> = all.iter().map(P::to_string).collect();
-        for given in self.policy.iter().map(|name| name.trim().to_lowercase()).filter(|name| !name.is_empty()) {
-            for name in if given == "all" { all.clone() } else { vec![given] } {
-                let policy = name.parse()?;
-                if chosen.iter().all(|(other, _)| *other != name) {
-                    chosen.push((name, policy));
-                }
-            }
-        }
-        Ok(chosen)
-    }
-}
-
 impl<'a> Setting<'a> {
     fn new(args: &'a Args) -> Result<Self> {
         let (prices, home) = (args.tiers.prices(&args.read)?, args.region.trim().to_lowercase());
@@ -210,17 +192,4 @@ impl<'a> Setting<'a> {
             ),
         ]
     }
-}
-
-/// The fields that every policy has in JSON.
-fn bill_json(name: &str, bill: &Bill) -> Value {
-    json!({
-        "policy": name, "total_usd": bill.total(), "egress_usd": bill.egress, "storage_usd": bill.storage,
-        "requests_usd": bill.requests, "retrieval_usd": bill.retrieval, "machine_usd": bill.machine,
-    })
-}
-
-/// `part / whole`, if there is a whole.
-fn ratio(part: f64, whole: f64) -> Option<f64> {
-    (whole > 0.0).then(|| part / whole)
 }
