@@ -84,7 +84,7 @@ impl IlpEngine {
     }
 
     /// The same engine, but a solve that takes longer than `limit` is an error.
-    pub fn with_time_limit(self, limit: Option<Duration>) -> Self {
+    pub(crate) fn with_time_limit(self, limit: Option<Duration>) -> Self {
         Self { time_limit: limit, ..self }
     }
 

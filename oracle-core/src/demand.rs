@@ -173,7 +173,7 @@ impl<'a> Demand<'a> {
     }
 
     /// Whether every read takes the whole object.
-    pub fn reads_whole_objects(&self) -> bool {
+    pub(crate) fn reads_whole_objects(&self) -> bool {
         self.access.iter().all(|access| {
             let whole = access.gets * self.size.0;
             (access.bytes_read.0 - whole).abs() <= whole * WHOLE_READ_TOLERANCE

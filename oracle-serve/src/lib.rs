@@ -14,6 +14,6 @@ pub use server::{ServerOptions, serve};
 pub use skyplumb_proto::v1 as proto;
 
 /// The most objects in one request.
-pub const MAX_BATCH_OBJECTS: usize = 50_000;
+const MAX_BATCH_OBJECTS: usize = 50_000;
 /// The most bytes in one request.
-pub const MAX_MESSAGE_BYTES: usize = 16 << 20;
+const MAX_MESSAGE_BYTES: usize = 16 << 20;

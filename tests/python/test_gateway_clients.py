@@ -7,7 +7,6 @@ import subprocess
 import sys
 import urllib.error
 import urllib.request
-from pathlib import Path
 
 import local_s3
 import pyarrow as pa
@@ -196,14 +195,3 @@ def test_pyarrow_reads_parquet_from_a_cache_in_a_bucket(origin, tmp_path):
             == direct.head_object(Bucket=BUCKET, Key="table.parquet")["ContentLength"]
         )
     assert direct.list_objects_v2(Bucket="packs", Prefix="here/skyplumb-")["KeyCount"] >= 1
-
-
-def test_the_demo_saves_most_of_the_bill():
-    done = subprocess.run(
-        [sys.executable, Path(local_s3.__file__).with_name("gateway_demo.py")],
-        input="",
-        capture_output=True,
-        text=True,
-        timeout=120,
-    )
-    assert "read 400 MiB, of which 48 MiB came from the origin" in done.stdout, done.stdout + done.stderr

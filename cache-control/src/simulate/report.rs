@@ -71,7 +71,7 @@ pub struct Report {
 
 impl Report {
     /// An outcome's total with all storage in it, by which free placement compares with a fixed origin.
-    pub fn with_origin(&self, outcome: &Outcome) -> Usd {
+    pub(crate) fn with_origin(&self, outcome: &Outcome) -> Usd {
         Usd(outcome.bill.total().0 + if outcome.policy.keeps_origin() { self.origin_storage.0 } else { 0.0 })
     }
 

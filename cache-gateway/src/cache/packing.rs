@@ -127,7 +127,8 @@ impl Cache {
 
     fn located(&self, blocks: &[BlockRef]) -> Vec<Located> {
         let mut index = self.index();
-        blocks.iter().filter_map(|&block| index.block(block).is_some().then(|| index.locate(block.0))).collect()
+        let live: Vec<_> = blocks.iter().filter(|&&block| index.block(block).is_some()).collect();
+        live.into_iter().map(|block| index.locate(block.0)).collect()
     }
 
     /// The bytes of each block that still has them, with one read of each pack. While the store fails, blocks stay where they are.

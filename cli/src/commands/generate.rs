@@ -4,7 +4,7 @@ use arrow_array::RecordBatch;
 use skyplumb_cache_control::{Generator, GeneratorOptions, Layout, Request, Shape};
 use skyplumb_oracle_core::Result;
 
-use crate::output::{OutputArgs, batch_of, numbers, texts};
+use crate::output::{OutputArgs, batch_of, csv_by_default, numbers, texts};
 
 const BATCH_ROWS: usize = 65_536;
 
@@ -15,7 +15,7 @@ Examples:
   skyplumb generate ibm-12 --regions aws:us-east-1,aws:eu-west-1,aws:ap-northeast-1 --layout d -o trace.csv";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES)]
+#[command(after_help = EXAMPLES, mut_arg("format", csv_by_default))]
 pub(crate) struct Args {
     /// ibm-9, ibm-12, ibm-18, ibm-55, ibm-83, ibm-96, uber or vmware, after the Macaron paper; or quarterly, an archive
     shape: Shape,

@@ -7,7 +7,7 @@ use skyplumb_oracle_core::Result;
 
 use crate::console::{self, count};
 use crate::options::{ClientArgs, ReadArgs, snapshot, warned};
-use crate::output::{OutputArgs, spare_inputs};
+use crate::output::{OutputArgs, csv_by_default, spare_inputs};
 
 const EXAMPLES: &str = "\
 Examples:
@@ -16,7 +16,7 @@ Examples:
   skyplumb workload trace.csv --region aws:eu-west-1 --days 7";
 
 #[derive(clap::Args)]
-#[command(after_help = EXAMPLES, mut_arg("format", |format| format.help("Output format [default: by the extension of --output, else csv]")))]
+#[command(after_help = EXAMPLES, mut_arg("format", csv_by_default))]
 pub(crate) struct Args {
     /// S3 server access logs, S3 Inventory manifests and traces: files or folders; - for standard input
     #[arg(required = true, value_name = "LOG")]

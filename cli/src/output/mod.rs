@@ -59,6 +59,11 @@ pub(crate) struct OutputArgs {
     raw_names: bool,
 }
 
+/// The help of `--format` in a command that calls [`Output::for_programs`].
+pub(crate) fn csv_by_default(format: clap::Arg) -> clap::Arg {
+    format.help("Output format; table is written as csv [default: by the extension of --output, else csv]")
+}
+
 impl OutputArgs {
     /// For a file that another option names.
     pub(crate) fn to(path: &Path) -> Self {

@@ -20,7 +20,7 @@ fn field<const N: usize>(record: &[u8; RECORD_BYTES], at: usize) -> [u8; N] {
 /// The format has no mark. But text cannot look like a request's number, and little else keeps the times in order.
 pub(super) fn recognises(head: &[u8]) -> bool {
     let records = head.as_chunks().0;
-    let is_number = |record| matches!(i64::from_le_bytes(field(record, 16)), -2..0x1_0000_0000_00 | i64::MAX);
+    let is_number = |record| matches!(i64::from_le_bytes(field(record, 16)), -2..0x100_0000_0000 | i64::MAX);
     let in_order = records.len() >= 8 && records.is_sorted_by_key(|record| u32::from_le_bytes(field(record, 0)));
     head.iter().any(|&byte| byte != 0)
         && head.contains(&0)

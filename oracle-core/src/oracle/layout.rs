@@ -98,7 +98,7 @@ impl PlaneLayout {
     }
 
     /// Appends the signature of one object.
-    pub fn push_signature(&self, object: &Demand<'_>, out: &mut Vec<f64>) {
+    pub(crate) fn push_signature(&self, object: &Demand<'_>, out: &mut Vec<f64>) {
         let [gets, read_gb, write_gb] = self.regional();
         let signature = self.grow(out);
         for (column, rule) in signature.iter_mut().zip(&self.rules) {

@@ -80,19 +80,9 @@ impl Oracle {
         Ok(Self(Arc::new(contents)))
     }
 
-    /// The version of the file's format.
-    pub fn format_version(&self) -> u32 {
-        format::VERSION
-    }
-
     /// The file's checksum, which names its contents: `xxh3-128:` and 32 hex digits.
     pub fn checksum(&self) -> &str {
         &self.0.checksum
-    }
-
-    /// The size of the file.
-    pub fn file_size(&self) -> Bytes {
-        Bytes(self.0.file.len() as f64)
     }
 
     /// The file itself.

@@ -21,6 +21,7 @@ const PAUSES: [u64; 7] = [20, 50, 100, 300, 1000, 2000, 4000];
 
 /// What a [`RemoteEngine`] asks its server about.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub enum RemoteSource<'a> {
     /// The oracle of this name, or the server's only one if the name is empty.
     Oracle(&'a str),

@@ -196,7 +196,10 @@ fn damaged_traces_never_panic() {
         let mut times = Vec::new();
         trace
             .value
-            .replay(&[], RegionId(0), 1.0, |requests| Ok(times.extend(requests.iter().map(|request| request.time.0))))
+            .replay(&[], RegionId(0), 1.0, |requests| {
+                times.extend(requests.iter().map(|request| request.time.0));
+                Ok(())
+            })
             .unwrap();
         assert!(times.is_sorted() && times[0] == 0.0 && times.len() as u64 == trace.value.requests());
         opened += 1;

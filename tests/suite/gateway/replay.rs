@@ -42,9 +42,14 @@ fn replay(
     for (key, size) in requests.iter().map(|request| (request.key, request.size)).collect::<HashMap<_, _>>() {
         scene.origin.state().put(&format!("data/{key}"), None, size, Default::default());
     }
+    let (window, mut now) = (options.settings.window.0, 0.0);
     for request in &requests {
-        *time.lock().unwrap() = request.time;
-        RUNTIME.block_on(gateway.settle());
+        // A window at a time, so that each one's rewrites end before the next, as they do on a real clock.
+        while now < request.time.0 {
+            now = request.time.0.min(((now / window).floor() + 1.0) * window);
+            *time.lock().unwrap() = Seconds(now);
+            RUNTIME.block_on(gateway.settle());
+        }
         assert_eq!(
             client.get_range(&request.key.to_string(), request.offset..request.offset + request.length).ok().len()
                 as u64,

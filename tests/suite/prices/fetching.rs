@@ -7,7 +7,9 @@ use std::sync::{Arc, Mutex};
 use serde_json::json;
 
 use super::vendors::{offer, store, written};
-use crate::support::{Run, Sandbox};
+use super::{SKYPIE_NETWORK, SKYPIE_STORAGE};
+use crate::docs::blocks;
+use crate::support::{Run, Sandbox, project};
 
 fn reply(status: u16, body: &str) -> String {
     format!(
@@ -16,9 +18,13 @@ fn reply(status: u16, body: &str) -> String {
     )
 }
 
-/// Runs `prices fetch` against a server that gives the script's replies in turn, and stays silent for an empty one.
-/// Returns the heads of the requests too.
 fn fetch(sandbox: &Sandbox, arguments: &str, script: impl FnOnce(&str) -> Vec<String>) -> (Run, Vec<String>) {
+    run_against(sandbox, &format!("prices fetch {arguments} -o new.toml"), script)
+}
+
+/// Runs a command against a server that gives the script's replies in turn, and stays silent for an empty one.
+/// Returns the heads of the requests too.
+fn run_against(sandbox: &Sandbox, command: &str, script: impl FnOnce(&str) -> Vec<String>) -> (Run, Vec<String>) {
     let listener = TcpListener::bind("127.0.0.1:0").unwrap();
     let (url, heads) = (format!("http://{}", listener.local_addr().unwrap()), Arc::new(Mutex::new(Vec::new())));
     let (replies, seen) = (script(&url), heads.clone());
@@ -33,7 +39,7 @@ fn fetch(sandbox: &Sandbox, arguments: &str, script: impl FnOnce(&str) -> Vec<St
             silent.extend(reply.is_empty().then_some(stream));
         }
     });
-    let run = sandbox.run(&format!("prices fetch {arguments} --endpoint {url} -o new.toml"));
+    let run = sandbox.run(&format!("{command} --endpoint {url}"));
     (run, heads.lock().unwrap().clone())
 }
 
@@ -113,6 +119,28 @@ fn aws_files_are_found_through_the_index_of_regions() {
             && heads[3].starts_with("GET /offers/7/us-east-2/")
     );
     assert_eq!(store(&written(&sandbox), "aws:us-east-2:standard").prices.storage.0, 0.5);
+}
+
+#[test]
+fn the_manuals_refresh_takes_a_price_from_each_vendor() {
+    let (sandbox, skus) = (Sandbox::new(), google_page("Standard", ""));
+    sandbox.write("skus.json", skus.split_once("\r\n\r\n").unwrap().1);
+    sandbox.write("storage_pricing.csv", SKYPIE_STORAGE).write("network_cost_v2.csv", SKYPIE_NETWORK);
+    let file = reply(200, &offer(&[("us-east-2", "USE2-TimedStorage-ByteHrs", "0.5")]));
+    let aws = vec![file; 3];
+    let azure = [azure_page("Data Stored", 0.5, None), reply(200, r#"{"Items":[],"NextPageLink":null}"#)];
+    let mut printed = String::new();
+    for line in blocks(&project("docs/prices.md"), "sh").concat().lines().filter(|line| !line.is_empty()) {
+        let command = line.strip_prefix("skyplumb ").unwrap();
+        let replies = |_: &str| if command.contains("aws") { aws.clone() } else { azure.to_vec() };
+        let run =
+            if command.contains("fetch") { run_against(&sandbox, command, replies).0 } else { sandbox.run(command) };
+        printed += run.ok();
+    }
+    for store in ["aws:us-east-2:standard", "azure:westus2:hot-zrs", "gcp:us-central1:standard"] {
+        assert!(printed.contains(store), "{printed}");
+    }
+    assert!(sandbox.run("prices show skypie.toml").ok().contains("az:a:blob-storage-hot"));
 }
 
 #[test]

@@ -185,16 +185,16 @@ fn a_missing_path_is_never_free() {
         .refuses(&["no store can be used", "from acme:east to acme:west"]);
 }
 
+const SKYPIE_STORAGE: &str = "Vendor,Region,Name,Group,Tier,PricePerUnit\n\
+    az,a,Blob Storage,storage,Hot,0.019\naz,a,Blob Storage,storage,Hot,0.0208\naz,a,Blob Storage,get request,Hot,4e-07\n\
+    az,a,Blob Storage,put request,Hot,5e-06\naz,a,Blob Storage,get transfer,Hot,0.01\n\
+    az,b,Blob Storage,storage,Hot,0.01\naz,far,Blob Storage,storage,Hot,0.01\n";
+const SKYPIE_NETWORK: &str = "src_vendor,src_region,dest_vendor,dest_region,cost\naz,a,az,b,0.02\naz,b,az,a,0.05\n";
+
 #[test]
 fn skypie_tables_import_by_their_rules() {
-    let storage = "Vendor,Region,Name,Group,Tier,PricePerUnit\n\
-        az,a,Blob Storage,storage,Hot,0.019\naz,a,Blob Storage,storage,Hot,0.0208\naz,a,Blob Storage,get request,Hot,4e-07\n\
-        az,a,Blob Storage,put request,Hot,5e-06\naz,a,Blob Storage,get transfer,Hot,0.01\n\
-        az,b,Blob Storage,storage,Hot,0.01\naz,far,Blob Storage,storage,Hot,0.01\n";
     let sandbox = Sandbox::new();
-    sandbox
-        .write("s.csv", storage)
-        .write("n.csv", "src_vendor,src_region,dest_vendor,dest_region,cost\naz,a,az,b,0.02\naz,b,az,a,0.05\n");
+    sandbox.write("s.csv", SKYPIE_STORAGE).write("n.csv", SKYPIE_NETWORK);
     sandbox
         .run("prices import skypie s.csv n.csv -o p.toml")
         .says(&["az:b:blob-storage-hot is left out: it has no get request price"])
@@ -206,7 +206,7 @@ fn skypie_tables_import_by_their_rules() {
     );
     sandbox.run("prices import skypie n.csv s.csv -o q.toml").refuses(&["n.csv", "needs the columns Vendor"]);
     sandbox
-        .write("s.csv", storage.replace("get transfer", "scan"))
+        .write("s.csv", SKYPIE_STORAGE.replace("get transfer", "scan"))
         .run("prices import skypie s.csv n.csv -o q.toml")
         .refuses(&["line 6, column Group"]);
     assert!(!sandbox.files().contains(&"q.toml".to_owned()));

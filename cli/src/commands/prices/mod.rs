@@ -23,6 +23,7 @@ Examples:
 #[derive(clap::Subcommand)]
 pub(crate) enum Command {
     /// List the snapshots that are built in
+    #[command(after_help = "Example:\n  skyplumb prices list")]
     List(OutputArgs),
     /// Show a snapshot's stores, transfer prices or sources, or print it for editing
     #[command(after_help = SHOW_EXAMPLES)]

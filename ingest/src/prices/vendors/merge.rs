@@ -47,13 +47,15 @@ pub(super) fn merge(vendor: Vendor, quotes: Quotes, base: &Snapshot) -> Result<I
     let continent = |region: &String| azure::continent(&regions[region]);
     let mut paths = BTreeMap::new();
     for (subject, &usd) in &prices {
-        let (from, reaches): (_, &dyn Fn(&String, &String) -> bool) = match subject {
-            Subject::Store { .. } => continue,
-            Subject::Path { from, to } => (from, &|_, other| *other == named(to)),
-            Subject::Internet(from) => (from, &|_, to| !to.starts_with(&named(""))),
-            Subject::Continent(from) => (from, &|from, to| {
+        let (Subject::Path { from, .. } | Subject::Internet(from) | Subject::Continent(from)) = subject else {
+            continue;
+        };
+        let reaches = |from: &String, to: &String| match subject {
+            Subject::Path { to: end, .. } => *to == named(end),
+            Subject::Continent(_) => {
                 to.starts_with(&named("")) && continent(from).is_some() && continent(from) == continent(to)
-            }),
+            }
+            _ => !to.starts_with(&named("")),
         };
         let Some((from, _)) = regions.get_key_value(&named(from)) else { continue };
         paths.extend(regions.keys().filter(|to| *to != from && reaches(from, to)).map(|to| ((from, to), usd)));
