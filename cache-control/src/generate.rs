@@ -91,6 +91,13 @@ const SHAPES: [Shape; 9] = [
     Shape { name: "quarterly", days: 1080.0, reads: 12.0, median_kib: 2048.0, rhythm: Rhythm::Jobs(1.0, 90.0), ..BASE },
 ];
 
+impl Shape {
+    /// The names that can be parsed.
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        SHAPES.into_iter().map(|shape| shape.name)
+    }
+}
+
 impl FromStr for Shape {
     type Err = Error;
 

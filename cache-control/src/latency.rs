@@ -16,7 +16,7 @@ pub struct LatencyModel {
     /// From the origin.
     pub origin: Seconds,
     /// What a store sends in a second. Memory sends ten times as much.
-    pub bytes_per_second: Bytes,
+    pub(crate) bytes_per_second: Bytes,
 }
 
 impl Default for LatencyModel {

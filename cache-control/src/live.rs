@@ -112,7 +112,7 @@ impl LiveCache {
 
     /// When there will next be a decision to take, or something to evict.
     pub fn next_due(&self) -> Seconds {
-        let expiry = self.packs.next_expiry(&self.decision).max(self.swept + self.window);
+        let expiry = self.packs.next_sweep(&self.decision, self.swept, self.window);
         Seconds(self.controller.as_ref().map_or(f64::INFINITY, |controller| controller.next_decision().0.min(expiry)))
     }
 

@@ -68,6 +68,14 @@ pub struct Site {
 }
 
 impl Site {
+    /// Says so if the site is remote, but can have no cache.
+    pub(crate) fn warning(&self) -> Option<String> {
+        let region = &self.scenario.regions()[self.region.index()];
+        (self.base_store().is_none() && self.origin.store.region() != region).then(|| {
+            format!("no store may hold a cache for {region}; name one that needs no restore with --cache-stores")
+        })
+    }
+
     /// `region`, reading from the store `origin`. Every other store that `scenario` may use can hold the cache.
     pub fn new(scenario: &Scenario, origin: &str, region: &str) -> Result<Self> {
         let stores = scenario.stores().iter().map(|store| store.name.as_str());
@@ -123,6 +131,9 @@ impl Site {
 pub(crate) fn position<'a>(name: &str, kind: &str, mut known: impl Iterator<Item = &'a str> + Clone) -> Result<u16> {
     let (wanted, all) = (name.trim().to_lowercase(), known.clone());
     known.position(|other| other == wanted).map(|at| at as u16).ok_or_else(|| {
+        if name.contains("://") {
+            return Error::Input(format!("{name:?} is an address; name its {kind}, as `prices show` lists them"));
+        }
         let hint = nearest(name, all).unwrap_or_default();
         Error::Input(format!("{name:?} is not a {kind} that the prices cover; the nearest is {hint}"))
     })

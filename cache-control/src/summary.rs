@@ -9,6 +9,7 @@ use crate::fixed::{FixedOutcome, FixedReport};
 use crate::simulate::{Bill, History, Outcome, Policy, Report};
 
 /// The policies that `given` names, each once, and their names. `all` stands for `every`, and no name for `usual`.
+#[doc(hidden)]
 pub fn chosen_policies<P: FromStr<Err = Error> + ToString>(
     given: &[String],
     every: impl IntoIterator<Item = P>,
@@ -41,6 +42,7 @@ fn ratio(part: f64, whole: f64) -> Option<f64> {
 
 impl Report {
     /// Each outcome under its name in `names`, as `skyplumb simulate --format json` gives it.
+    #[doc(hidden)]
     pub fn summaries(&self, names: &[String], scenario: &Scenario) -> Vec<Value> {
         let summary = |(name, outcome): (&String, &Outcome)| {
             let (mut json, counts) = (billed(name, &outcome.bill), &outcome.counts);
@@ -71,6 +73,7 @@ impl Report {
 
 impl FixedReport {
     /// Each outcome, as `skyplumb simulate --capacity SIZE --format json` gives it.
+    #[doc(hidden)]
     pub fn summaries(&self) -> Vec<Value> {
         let summary = |outcome: &FixedOutcome| {
             let mut json = billed(&outcome.policy.to_string(), &outcome.bill);

@@ -11,6 +11,7 @@ const OUTSIDE: &str = "local:here";
 ///
 /// It charges no request fees, and `rent` for a GB-month, or else what the origin does. If the topology has no region,
 /// the folder is outside every cloud, so that the origin charges its price to the internet.
+#[doc(hidden)]
 pub fn price_folder(snapshot: &Snapshot, topology: &mut Topology, rent: Option<Usd>) -> Result<Snapshot> {
     let mut list = snapshot.list().clone();
     if topology.regions.is_empty() {

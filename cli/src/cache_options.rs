@@ -26,7 +26,7 @@ pub(crate) struct TierArgs {
     prices: Option<PathBuf>,
     /// Oracle file to take prices and tiers from; with --server, the name of one of its oracles
     #[arg(long, value_name = "FILE", conflicts_with = "prices")]
-    oracle: Option<PathBuf>,
+    pub(crate) oracle: Option<PathBuf>,
     #[command(flatten)]
     server: ServerArgs,
 }
@@ -55,10 +55,6 @@ impl Prices {
 }
 
 impl TierArgs {
-    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        self.prices.iter().chain(&self.oracle)
-    }
-
     pub(crate) fn prices(&self, read: &ReadArgs) -> Result<Prices> {
         Ok(match (&self.oracle, &self.server.url) {
             (None, _) => Prices::Snapshot(Box::new(snapshot(self.prices.as_deref(), read)?)),

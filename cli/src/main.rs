@@ -15,10 +15,11 @@ use std::process::ExitCode;
 use std::sync::Mutex;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use skyplumb_oracle_core::{Error, Result};
+use skyplumb_oracle_core::{Error, MAX_THREADS, Result};
 
 use crate::commands::{
-    build, explain, gateway, generate, inspect, merge, place, plan, prices, serve, simulate, verify, workload,
+    build, completions, explain, gateway, generate, inspect, merge, place, plan, prices, serve, simulate, verify,
+    workload,
 };
 
 /// It keeps freed buffers and asks for huge pages, where the system's allocator spends a tenth of a
@@ -26,12 +27,19 @@ use crate::commands::{
 #[global_allocator]
 static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
-const MAX_THREADS: usize = 1024;
+const EXAMPLES: &str = "\
+Examples:
+  skyplumb place workload.csv --replicas 2..3
+  skyplumb workload logs/ --region aws:us-east-1 -o workload.csv
+  skyplumb plan workload.csv --report plan.html
+  skyplumb help simulate
 
-/// The cheapest valid way to keep objects across clouds, regions and storage classes
+Exit status: 0 on success, 2 for bad input or usage, 1 for any other failure.";
+
+/// The cheapest valid way to keep objects across clouds, and to cache those that must stay remote
 #[derive(Parser)]
 #[command(name = "skyplumb", version, max_term_width = 110)]
-#[command(after_help = "Exit status: 0 on success, 2 for bad input or usage, 1 for any other failure.")]
+#[command(after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -70,16 +78,13 @@ enum Command {
     /// Describe an oracle file, and check that it is whole
     Inspect(inspect::Args),
     /// List, show, compare and refresh price snapshots
-    #[command(subcommand)]
+    #[command(
+        subcommand,
+        after_help = "Examples:\n  skyplumb prices list\n  skyplumb prices show --regions aws:us-east-1"
+    )]
     Prices(prices::Command),
     /// Print completions for a shell
-    #[command(
-        after_help = "Examples:\n  skyplumb completions bash > ~/.local/share/bash-completion/completions/skyplumb\n  skyplumb completions fish > ~/.config/fish/completions/skyplumb.fish"
-    )]
-    Completions {
-        /// The shell
-        shell: clap_complete::Shell,
-    },
+    Completions(completions::Args),
 }
 
 fn main() -> ExitCode {
@@ -124,11 +129,7 @@ fn run(cli: Cli) -> Result<()> {
         Command::Verify(args) => verify::run(&args),
         Command::Inspect(args) => inspect::run(&args),
         Command::Prices(command) => prices::run(&command),
-        Command::Completions { shell } => {
-            let mut script = Vec::new();
-            clap_complete::generate(shell, &mut Cli::command(), "skyplumb", &mut script);
-            output::print(&String::from_utf8_lossy(&script))
-        }
+        Command::Completions(args) => completions::run(&args, Cli::command()),
     }
 }
 
@@ -143,4 +144,26 @@ fn report_panics(work: impl FnOnce() -> Result<()>) -> Result<()> {
             LAST.lock().map(|last| last.clone()).unwrap_or_default()
         )))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn examples(command: &clap::Command) -> String {
+        let own = command.get_after_help().map(|help| format!("{help}\n").replace("\\\n", ""));
+        own.into_iter().chain(command.get_subcommands().map(examples)).collect()
+    }
+
+    #[test]
+    fn the_examples_in_the_help_are_well_formed() {
+        let text = examples(&Cli::command());
+        let lines: Vec<_> = text.lines().filter_map(|line| line.strip_prefix("  skyplumb ")).collect();
+        assert!(lines.len() > 40);
+        for line in lines {
+            let words = line.split_whitespace().take_while(|word| *word != ">").map(|word| word.trim_matches('\''));
+            let error = Cli::try_parse_from(["skyplumb"].into_iter().chain(words)).err();
+            assert!(error.as_ref().is_none_or(|error| !error.use_stderr()), "{line}: {error:?}");
+        }
+    }
 }

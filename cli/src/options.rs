@@ -84,11 +84,6 @@ impl ScenarioArgs {
         given.contains(&true) || !slo.is_empty() || !allow.is_empty()
     }
 
-    /// The files that the options name.
-    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        self.prices.iter().chain(&self.latency)
-    }
-
     pub(crate) fn snapshot(&self, read: &ReadArgs) -> Result<Snapshot> {
         snapshot(self.prices.as_deref(), read)
     }
@@ -161,10 +156,6 @@ pub(crate) struct ClientArgs {
 }
 
 impl ClientArgs {
-    pub(crate) fn files(&self) -> impl Iterator<Item = &PathBuf> {
-        self.cidr_map.iter().chain(&self.ip_ranges)
-    }
-
     pub(crate) fn clients(&self, regions: &[String], read: &ReadArgs) -> Result<Clients> {
         let mut clients = Clients::default();
         self.cidr_map.iter().try_for_each(|path| clients.read_map(path, regions, &read.options()))?;
@@ -181,6 +172,13 @@ pub(crate) fn workload(path: &Path, regions: &[String], scope: &str, read: &Read
 /// The snapshot that `--prices` names, or else the newest embedded one.
 pub(crate) fn snapshot(source: Option<&Path>, read: &ReadArgs) -> Result<Snapshot> {
     source.map_or_else(Snapshot::embedded, |path| read_snapshot(path, &read.options()))
+}
+
+/// The snapshot's regions that a pattern matches. There must be one.
+pub(crate) fn regions_like(pattern: &str, snapshot: &Snapshot) -> Result<Vec<String>> {
+    let (globs, known) = (pattern.parse::<Globs>()?, snapshot.regions().iter().map(String::as_str));
+    globs.check("region", known.clone())?;
+    Ok(known.filter(|region| globs.matches(region)).map(str::to_owned).collect())
 }
 
 /// Shows a reader's warnings, and returns what it read.

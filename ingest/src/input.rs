@@ -3,8 +3,8 @@
 use std::fs::File;
 use std::io::{self, Cursor, Read, Seek};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, PoisonError};
 
 use skyplumb_oracle_core::{Error, Result};
 
@@ -24,6 +24,27 @@ pub struct ReadOptions {
     pub encoding: Option<Encoding>,
     /// The decimal mark; inferred from the file if unset.
     pub decimal: Option<DecimalMark>,
+}
+
+/// The files that this process is going to replace, by their canonical paths.
+static DOOMED: Mutex<Vec<PathBuf>> = Mutex::new(Vec::new());
+
+/// Notes that the file at `output` will be replaced, so that reading it is an error from now on. An input may be named
+/// by a folder, a manifest or an overlay, so only its reader can tell.
+#[doc(hidden)]
+pub fn refuse_as_input(output: &Path) {
+    let output = output.canonicalize().ok().filter(|path| path.is_file());
+    DOOMED.lock().unwrap_or_else(PoisonError::into_inner).extend(output);
+}
+
+/// Fails if `path` has been given to [`refuse_as_input`].
+#[doc(hidden)]
+pub fn check_input(path: &Path) -> Result<()> {
+    let doomed = DOOMED.lock().unwrap_or_else(PoisonError::into_inner).clone();
+    if !doomed.is_empty() && path.canonicalize().is_ok_and(|path| doomed.contains(&path)) {
+        return Err(Error::Input(format!("{} is both an input and the output; write to another file", path.display())));
+    }
+    Ok(())
 }
 
 pub(crate) type Stream = Box<dyn Read + Send>;
@@ -73,6 +94,7 @@ impl Input {
     }
 
     fn open_as(path: &Path, name: Name) -> Result<Self> {
+        check_input(path)?;
         let is_stdin = path == Path::new("-");
         let open = || -> io::Result<_> {
             let (raw, plain): (Stream, _) = if is_stdin {

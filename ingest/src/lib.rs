@@ -17,14 +17,14 @@ mod usage;
 mod workload;
 
 pub use clients::Clients;
-pub use input::ReadOptions;
+pub use input::{ReadOptions, check_input, refuse_as_input};
 pub use latency::read_latencies;
 pub use prices::{FetchOptions, Imported, Vendor, fetch_prices, import_prices, import_skypie, read_snapshot};
 pub use table::DecimalMark;
 pub use text::{Encoding, read_text};
 pub use trace::Trace;
 pub use usage::{GroupBy, Usage, UsageOptions, read_usage};
-pub use workload::{read_workload, workload_of_batches, workload_parts};
+pub use workload::{read_workload, workload_in_parts, workload_of_batches};
 
 /// What was read, with anything about it that the user should see.
 #[derive(Debug)]

@@ -1,12 +1,19 @@
 //! Finds the regions that a file names.
 
+use std::sync::LazyLock;
+
 use foldhash::HashMap;
-use skyplumb_oracle_core::{RegionId, nearest};
+use skyplumb_oracle_core::{RegionId, Snapshot, nearest, some_of};
 
 use crate::table::excerpt;
 
 /// `scope` says whose `regions` they are.
 pub(crate) fn unknown_region(name: &str, regions: &[String], scope: &str) -> String {
+    static EMBEDDED: LazyLock<Option<Snapshot>> = LazyLock::new(|| Snapshot::embedded().ok());
+    let is_real = EMBEDDED.iter().flat_map(Snapshot::regions).any(|region| region.eq_ignore_ascii_case(name.trim()));
+    if is_real {
+        return format!("{} is not a region of {scope}, whose regions are {}", excerpt(name), some_of(regions));
+    }
     let hint = nearest(name, regions.iter().map(String::as_str)).map(|region| format!("; the nearest is {region}"));
     format!("{} is not a region of {scope}{}", excerpt(name), hint.unwrap_or_default())
 }

@@ -69,7 +69,7 @@ pub(crate) fn estimate_with(rates: &Rates<'_>, choices: &WriteChoices<'_>, optio
             if options.prune == Prune::None { candidates } else { planes(&sample[..PRUNED_SAMPLE], options.prune)? };
         let size = Bytes(planes * plane_bytes(rates.scenario));
         if size > options.max_size {
-            return Err(too_large(rates.scenario, &format!("would hold about {planes:.1e} planes in {size}"), options));
+            return Err(too_large(rates.scenario, &format!("would hold about {planes:.0} planes in {size}"), options));
         }
     }
     Ok(Estimate { write_choices: total.ceil() as u64, candidates: candidates as u64, unpruned_size })

@@ -61,3 +61,7 @@ pub use scenario::{Distinct, Latencies, Limits, Replicas, Scenario, ScenarioSpec
 pub use skyplumb_kernels::{Gpu, GpuError, Isa};
 pub use units::{Bytes, RegionId, Seconds, StoreId, Usd};
 pub use workload::{Row, Workload, WorkloadBuilder};
+
+/// The most threads that the command and the Python package start.
+#[doc(hidden)]
+pub const MAX_THREADS: usize = 1024;

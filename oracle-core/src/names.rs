@@ -26,17 +26,24 @@ pub(crate) fn region_and_class(store: &str) -> (&str, &str) {
     store.rsplit_once(':').unwrap_or((store, ""))
 }
 
-/// The name among `known` that `typed` most likely means. A missing vendor counts as no typo.
+/// The name among `known` that `typed` most likely means. A missing vendor counts as no typo, and a missing
+/// class means `standard`.
+#[doc(hidden)]
 pub fn nearest<'a>(typed: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
     let typed: String = typed.trim().to_lowercase().chars().take(100).collect();
     let distance = |name: &str| {
         let bare = name.split_once(':').map_or(name, |(_, rest)| rest);
         strsim::damerau_levenshtein(&typed, name).min(strsim::damerau_levenshtein(&typed, bare))
     };
-    known.into_iter().min_by_key(|name| distance(name))
+    let rank = |name: &str| match name.strip_prefix(&typed).filter(|rest| rest.starts_with(':')) {
+        Some(rest) => (false, usize::from(!rest.ends_with(":standard"))),
+        None => (true, distance(name)),
+    };
+    known.into_iter().min_by_key(|name| rank(name))
 }
 
 /// `a, b, c and 4 more`, for a message.
+#[doc(hidden)]
 pub fn some_of<T: ToString>(items: impl IntoIterator<Item = T>) -> String {
     let mut items = items.into_iter();
     let shown = items.by_ref().take(4).map(|item| item.to_string()).collect::<Vec<_>>().join(", ");
@@ -136,6 +143,7 @@ mod tests {
     fn suggests_across_typos_case_and_missing_vendor() {
         assert_eq!(nearest("aws:us-esat-1", REGIONS), Some("aws:us-east-1"));
         assert_eq!(nearest("EastUS", REGIONS), Some("azure:eastus"));
+        assert_eq!(nearest("aws:a", ["gcp:a", "aws:a:cold", "aws:a:standard"]), Some("aws:a:standard"));
     }
 
     #[test]

@@ -18,6 +18,7 @@ enum Target {
 /// A file that takes its name only on [`commit`](Self::commit). Until then, and if it is dropped
 /// or the process dies, whatever had that name is untouched. Writes are not buffered.
 #[derive(Debug)]
+#[doc(hidden)]
 pub struct OutputFile {
     path: PathBuf,
     target: Target,
@@ -27,6 +28,9 @@ impl OutputFile {
     /// Starts the file that will be at `path`. A symbolic link is followed, not replaced.
     pub fn create(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
+        if path == Path::new("-") {
+            bad_input!("this cannot go to standard output; name a file");
+        }
         let target = match (fs::metadata(path), final_target(path)) {
             (Ok(kind), _) if kind.is_dir() => bad_input!("cannot write {}: it is a folder", path.display()),
             (Ok(kind), target) if !kind.is_file() || target.is_none() => {

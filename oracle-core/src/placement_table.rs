@@ -22,6 +22,7 @@ const BATCH_OBJECTS: usize = 4096;
 /// The columns that a [`PlacementTable`] has only on request.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
+#[doc(hidden)]
 pub struct TableOptions {
     /// `engine`: the name of the engine that answered.
     pub engine: bool,
@@ -34,6 +35,7 @@ pub struct TableOptions {
 /// The columns are `object`, `monthly_usd`, `stores` (joined by `+`), `reads` (`region=store` for
 /// each region that reads, joined by spaces), and the cost's four parts. More may follow.
 #[derive(Clone, Debug)]
+#[doc(hidden)]
 pub struct PlacementTable {
     schema: SchemaRef,
     options: TableOptions,

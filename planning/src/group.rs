@@ -10,6 +10,7 @@ const MARK: &str = "* (size ";
 
 /// The sizes from `least` up to, but not including, `below`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[doc(hidden)]
 pub struct SizeBand {
     pub(crate) least: u64,
     pub(crate) below: Option<u64>,
@@ -29,6 +30,7 @@ impl SizeBand {
 
 /// Objects under one prefix that are alike, as in `logs/2026/* (size 1MiB..16MiB, never read, standard)`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[doc(hidden)]
 pub struct Group<'a> {
     /// The bucket and the first folders of the keys, ending in `/`.
     pub prefix: &'a str,

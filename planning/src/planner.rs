@@ -79,12 +79,14 @@ pub struct Planner {
 impl Planner {
     /// Resolves the workload's current stores, and renumbers its regions to the planner's.
     pub fn new(snapshot: &Snapshot, workload: &mut Workload, options: &PlanOptions) -> Result<Self> {
-        if !(0.01..=1200.0).contains(&options.months)
-            || options.age_days.is_some_and(|days| days.is_nan() || days < 0.0)
-        {
-            return Err(Error::Input(
-                "the horizon must be from 0.01 to 1200 months, and an age must not be negative".into(),
-            ));
+        if !(0.01..=1200.0).contains(&options.months) {
+            return Err(Error::Input(format!("--months is {}; the horizon must be from 0.01 to 1200", options.months)));
+        }
+        if let Some(days) = options.age_days.filter(|days| days.is_nan() || *days < 0.0) {
+            return Err(Error::Input(format!("--age-days is {days}; an age must not be negative")));
+        }
+        if let Some(Err(problem)) = options.current.as_ref().map(|text| resolve(text, snapshot)) {
+            return Err(Error::Input(format!("--current: {problem}")));
         }
         let mut currents: HashMap<String, Vec<&Store>> = HashMap::default();
         for object in workload.objects() {
@@ -293,15 +295,20 @@ fn resolve<'a>(text: &str, snapshot: &'a Snapshot) -> Result<Vec<&'a Store>, Str
     let is_unpriced = |name: String| {
         !snapshot.list().stores.contains_key(&name) && UNPRICED.iter().any(|class| name.ends_with(class))
     };
-    if text.split('+').map(|name| name.trim().to_lowercase()).any(is_unpriced) {
+    if text.split(['+', ',']).map(|name| name.trim().to_lowercase()).any(is_unpriced) {
         return Ok(Vec::new());
     }
     let find = |name: String| match snapshot.stores().binary_search_by(|store| store.name.cmp(&name)) {
         Ok(at) => Ok(&snapshot.stores()[at]),
         Err(_) => {
             let hint = nearest(&name, snapshot.stores().iter().map(|store| store.name.as_str())).unwrap_or_default();
-            Err(format!("its current store {name:?} is not one that the prices cover; the nearest is {hint}"))
+            Err(format!("the current store {name:?} is not one that the prices cover; the nearest is {hint}"))
         }
     };
-    text.split('+').map(|name| name.trim().to_lowercase()).collect::<BTreeSet<_>>().into_iter().map(find).collect()
+    text.split(['+', ','])
+        .map(|name| name.trim().to_lowercase())
+        .collect::<BTreeSet<_>>()
+        .into_iter()
+        .map(find)
+        .collect()
 }

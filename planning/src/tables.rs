@@ -13,6 +13,7 @@ use crate::planner::Planner;
 
 impl Planner {
     /// A row for each of the plan's moves at the positions in `range`. Every batch has the same columns.
+    #[doc(hidden)]
     pub fn moves(
         &self,
         workload: &Workload,
@@ -52,6 +53,7 @@ impl Planner {
     }
 
     /// The plan's totals, as `skyplumb plan --format json` gives them.
+    #[doc(hidden)]
     pub fn summary(&self, plan: &Plan) -> Value {
         let once = &plan.move_cost;
         json!({

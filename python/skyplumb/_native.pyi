@@ -1,15 +1,15 @@
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, Literal, Protocol, TypeAlias, TypedDict, final
 
 import pyarrow as pa
 from typing_extensions import Unpack
 
-__all__ = ["Oracle", "Plan", "__version__", "_parts", "_unpickle", "place", "plan", "simulate"]
+__all__ = ["Oracle", "Plan", "__version__", "_in_parts", "_unpickle", "place", "plan", "simulate"]
 __version__: str
 
 _Path: TypeAlias = str | os.PathLike[str]
-_Names: TypeAlias = str | Sequence[str]
+_Names: TypeAlias = str | Iterable[str]
 _Prune: TypeAlias = Literal["none", "dominance", "lp"]
 
 class _Table(Protocol):
@@ -32,6 +32,11 @@ class _Limits(TypedDict, total=False):
 
 class _Terms(_Scenario, _Limits, total=False): ...
 
+class _Size(TypedDict, total=False):
+    max_size: int | str | None
+
+class _Build(_Scenario, _Size, total=False): ...
+
 class _Cache(TypedDict, total=False):
     prices: _Path | None
     policy: _Names | None
@@ -43,6 +48,8 @@ class _Cache(TypedDict, total=False):
     max_capacity: int | str | None
     max_dram: int | str | None
     latency_target: str | None
+    machine_price: float | None
+    dram_price: float | None
 
 @final
 class Oracle:
@@ -50,11 +57,13 @@ class Oracle:
     def open(path: _Path) -> Oracle: ...
     @staticmethod
     def build(
-        *, prune: _Prune = "lp", planes: bool = True, threads: int | None = None, **options: Unpack[_Scenario]
+        *, prune: _Prune = "lp", planes: bool = True, threads: int | None = None, **options: Unpack[_Build]
     ) -> Oracle: ...
     @staticmethod
     def merge(shards: Sequence[Oracle]) -> Oracle: ...
-    def with_planes(self, *, prune: _Prune = "lp", shard: str | None = None, threads: int | None = None) -> Oracle: ...
+    def with_planes(
+        self, *, prune: _Prune = "lp", shard: str | None = None, threads: int | None = None, **options: Unpack[_Size]
+    ) -> Oracle: ...
     def save(self, path: _Path) -> None: ...
     def inspect(self) -> dict[str, Any]: ...
     def place(
@@ -89,4 +98,4 @@ def simulate(
     trace: _Table | _Path, *, origin: str, region: str, threads: int | None = None, **options: Unpack[_Cache]
 ) -> pa.Table: ...
 def _unpickle(bytes: bytes) -> Oracle: ...
-def _parts(table: _Table, parts: int) -> pa.Array: ...
+def _in_parts(rows: _Table, source: str, rows_before: int, regions: Sequence[str], parts: int) -> pa.Table: ...

@@ -5,7 +5,7 @@ use std::str::FromStr;
 
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
+use pyo3::types::{PyDict, PyString};
 use skyplumb_ingest::{read_latencies, read_snapshot};
 use skyplumb_oracle_core::{Error, Limits, Result, ScenarioSpec, Snapshot};
 
@@ -55,16 +55,19 @@ impl<'py> Keywords<'py> {
         self.take(name)?.map(|value| value.extract().map_err(|_| unfit(&value))).transpose()
     }
 
-    /// A text, a number, or a list of texts as one with commas.
+    /// A text, a number, or any collection of texts as one with commas.
     pub(crate) fn parsed<T: FromStr<Err = Error>>(&self, name: &str) -> PyResult<Option<T>> {
         self.text(name)?.map(|text| text.parse().map_err(exception)).transpose()
     }
 
     fn text(&self, name: &str) -> PyResult<Option<String>> {
-        let text = |value: Bound<'_, PyAny>| {
-            value.extract::<Vec<String>>().map_or_else(|_| value.to_string(), |list| list.join(","))
+        let text = |value: Bound<'_, PyAny>| match value.try_iter() {
+            Ok(items) if !value.is_instance_of::<PyString>() => {
+                Ok(items.map(|item| Ok(item?.to_string())).collect::<PyResult<Vec<_>>>()?.join(","))
+            }
+            _ => Ok(value.to_string()),
         };
-        Ok(self.take(name)?.map(text))
+        self.take(name)?.map(text).transpose()
     }
 
     pub(crate) fn list(&self, name: &str) -> PyResult<Vec<String>> {

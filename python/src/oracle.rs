@@ -34,8 +34,9 @@ fn with_planes(work: &Work, scenario: &Scenario, mut options: BuildOptions) -> R
     work.step(|_| build(scenario, &options, &|_| {})?.to_oracle())
 }
 
-fn build_options(prune: &str, shard: Option<&str>) -> PyResult<BuildOptions> {
+fn build_options(prune: &str, shard: Option<&str>, keywords: &Keywords<'_>) -> PyResult<BuildOptions> {
     let mut options = BuildOptions::default();
+    options.max_size = keywords.parsed("max_size")?.unwrap_or(options.max_size);
     (options.prune, options.shard) =
         (prune.parse().map_err(exception)?, shard.map(str::parse).transpose().map_err(exception)?);
     Ok(options)
@@ -63,7 +64,8 @@ impl Oracle {
         threads: Option<usize>,
         options: Option<&Bound<'_, PyDict>>,
     ) -> PyResult<Self> {
-        let (terms, options) = (Keywords::read(options, Keywords::terms)?, build_options(prune, None)?);
+        let (terms, options) =
+            Keywords::read(options, |keywords| Ok((keywords.terms()?, build_options(prune, None, keywords)?)))?;
         let task = move |work: &Work| {
             let (snapshot, spec) = work.step(|_| terms.load(work))?;
             let scenario = Scenario::new(&snapshot, &spec).inspect(|scenario| work.warn(scenario.warnings()))?;
@@ -77,9 +79,17 @@ impl Oracle {
     }
 
     /// Builds the planes of this oracle's scenario, or one shard of them, such as "2/8".
-    #[pyo3(signature = (*, prune = "lp", shard = None, threads = None))]
-    fn with_planes(&self, py: Python<'_>, prune: &str, shard: Option<&str>, threads: Option<usize>) -> PyResult<Self> {
-        let (scenario, options) = (self.file.scenario().clone(), build_options(prune, shard)?);
+    #[pyo3(signature = (*, prune = "lp", shard = None, threads = None, **options))]
+    fn with_planes(
+        &self,
+        py: Python<'_>,
+        prune: &str,
+        shard: Option<&str>,
+        threads: Option<usize>,
+        options: Option<&Bound<'_, PyDict>>,
+    ) -> PyResult<Self> {
+        let options = Keywords::read(options, |keywords| build_options(prune, shard, keywords))?;
+        let scenario = self.file.scenario().clone();
         work::run(py, threads, move |work| with_planes(work, &scenario, options)).map(Self::from)
     }
 
@@ -144,8 +154,9 @@ impl Oracle {
 
     fn __repr__(&self) -> String {
         let (scenario, planes) = (self.file.scenario(), self.file.plane_count());
+        let shard = self.file.record().shard.map(|shard| format!(" shard {shard}")).unwrap_or_default();
         format!(
-            "<Oracle of {} regions, {} stores and {planes} planes, at prices of {}>",
+            "<Oracle{shard} of {} regions, {} stores and {planes} planes, at prices of {}>",
             scenario.regions().len(),
             scenario.stores().len(),
             scenario.price_date()

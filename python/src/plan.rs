@@ -25,6 +25,14 @@ pub(crate) struct Plan {
     lifecycle: Py<PyAny>,
 }
 
+#[pymethods]
+impl Plan {
+    fn __repr__(&self, py: Python<'_>) -> PyResult<String> {
+        let saving: f64 = self.summary.bind(py).get_item("monthly_saving_usd")?.extract()?;
+        Ok(format!("<Plan of {} moves that save ${saving:.2} a month>", self.moves.bind(py).len()?))
+    }
+}
+
 /// Plans the moves that pay within `months`. It changes nothing in any cloud.
 #[pyfunction]
 #[pyo3(signature = (table, *, months = None, current = None, age_days = None, threads = None, **options))]

@@ -11,7 +11,7 @@ use skyplumb_cache_control::{
 };
 use skyplumb_ingest::Trace;
 use skyplumb_oracle_build::Engines;
-use skyplumb_oracle_core::{Bytes, Halt, Isa, Result};
+use skyplumb_oracle_core::{Bytes, Halt, Isa, Result, Usd};
 
 use crate::keywords::{Keywords, snapshot};
 use crate::tables;
@@ -48,6 +48,8 @@ pub(crate) fn simulate<'py>(
             (Topology::new(origin, vec![region.trim().to_lowercase()]), SimulationOptions::default());
         (topology.cache_stores, options.block_size) =
             (keywords.parsed("cache_stores")?, keywords.parsed("block_size")?.unwrap_or_default());
+        options.machine_price = keywords.value("machine_price")?.map_or(options.machine_price, Usd);
+        options.dram_price = keywords.value("dram_price")?.map_or(options.dram_price, Usd);
         let settings = &mut options.controller;
         (settings.window, settings.latency_goal) =
             (keywords.parsed("window")?.unwrap_or(settings.window), keywords.parsed("latency_target")?);

@@ -11,10 +11,9 @@ use pyo3::exceptions::{PyFileNotFoundError, PyOSError, PyRuntimeError, PyUserWar
 use pyo3::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
 use skyplumb_ingest::Loaded;
-use skyplumb_oracle_core::{Error, Halt, Result};
+use skyplumb_oracle_core::{Error, Halt, MAX_THREADS, Result};
 
 const SIGNAL_INTERVAL: Duration = Duration::from_millis(50);
-const MAX_THREADS: usize = 1024;
 
 /// One call's work.
 pub(crate) struct Work {

@@ -39,7 +39,7 @@ def certificate(tmp_path_factory):
 @pytest.fixture(params=["http", "https"])
 def url(request, origin, certificate, tmp_path, monkeypatch):
     """Over TLS, AWS's clients send chunked bodies with trailers."""
-    tls = ["--listen-cert", certificate[0], "--listen-key", certificate[1]] if request.param == "https" else []
+    tls = ["--tls-cert", certificate[0], "--tls-key", certificate[1]] if request.param == "https" else []
     with local_s3.gateway(origin, tmp_path / "state", *tls) as gateway:
         monkeypatch.setenv("AWS_CA_BUNDLE", str(certificate[0]))
         yield gateway.url

@@ -51,6 +51,7 @@ def test_an_oracle_is_the_commands_file_however_it_is_made(oracle, tmp_path):
         own.save(tmp_path / "ours")
         assert (tmp_path / "ours").read_bytes() == (tmp_path / "theirs").read_bytes()
     assert oracle.inspect() == json.loads(command("inspect", tmp_path / "theirs", "--format", "json"))
+    assert repr(shards[0]).startswith("<Oracle shard 2/3 of 6 regions")
     with pytest.raises(ValueError, match="1 of 3 shards missing: 3/3"):
         Oracle.merge(shards[:2])
 
@@ -63,10 +64,11 @@ def test_every_kind_of_table_gives_the_commands_rows(oracle):
     frame, polars = pd.read_csv(WORKLOAD), pl.read_csv(WORKLOAD)
     tables = [arrow, arrow.to_reader(max_chunksize=1), arrow.combine_chunks().to_batches()[0], frame, polars]
     tables += [frame.astype({"region": "category", "object": object}), polars.cast({"region": pl.Categorical})]
+    tables += [polars.with_columns(note=None)]
     for table in tables:
         assert oracle.place(table).to_pylist() == expected
     assert oracle.place(arrow.slice(0, 0)).schema == oracle.place(arrow, engine="ilp", threads=1).schema
-    limited = skyplumb.place(arrow, replicas=2, exclude=["aws:us-east-1"], allow="restore")
+    limited = skyplumb.place(arrow, replicas=2, exclude={"aws:us-east-1"}, allow="restore")
     assert limited.to_pylist() == rows(
         "place", WORKLOAD, "--replicas", 2, "--exclude", "aws:us-east-1", "--allow", "restore"
     )
@@ -82,11 +84,18 @@ def test_plans_and_simulations_are_the_commands(tmp_path):
         json.loads(command("plan", workload, "--months", 6, "--top", 999, "--format", "json")),
     )
     assert ours.summary.items() <= theirs.items() and ours.summary["monthly_saving_usd"] > 800
+    assert repr(ours) == f"<Plan of {theirs['moves']} moves that save ${theirs['monthly_saving_usd']:.2f} a month>"
     assert (ours.moves.to_pylist(), ours.lifecycle) == (theirs["largest_moves"], theirs["lifecycle"])
 
     command("generate", "ibm-83", "--requests", 3000, "-o", trace)
     places = {"origin": "aws:us-west-1:standard", "region": "aws:us-east-1"}
-    for options in ({}, {"policy": "auto,ttl:1d", "stretch": 30, "max_capacity": "1GiB"}, {"capacity": "64MiB"}):
+    priced = {"policy": "dram-only", "machine_price": 0.1, "dram_price": 3}
+    for options in (
+        {},
+        {"policy": "auto,ttl:1d", "stretch": 30, "max_capacity": "1GiB"},
+        {"capacity": "64MiB"},
+        priced,
+    ):
         flags = [f"--{name.replace('_', '-')}={value}" for name, value in (places | options).items()]
         expected = json.loads(command("simulate", trace, *flags, "--format", "json"))["policies"]
         for source in (trace, pyarrow.csv.read_csv(trace)):
@@ -109,6 +118,8 @@ def test_mistakes_raise_ordinary_exceptions_that_name_them(oracle, tmp_path):
         (ValueError, "cut", lambda: Oracle.open(tmp_path / "cut")),
         (TypeError, "unexpected keyword argument 'replica'", lambda: skyplumb.place(table(), replica=2)),
         (TypeError, "pyarrow, polars or pandas", lambda: oracle.place([ROW])),
+        (TypeError, "collect it first", lambda: oracle.place(pl.LazyFrame([ROW]))),
+        (ValueError, "max-size", lambda: Oracle.build(regions=REGIONS, max_size="1KiB")),
         (FileNotFoundError, "absent", lambda: Oracle.open(tmp_path / "absent")),
     ]:
         with pytest.raises(kind, match=message):

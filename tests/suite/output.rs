@@ -137,3 +137,61 @@ fn links_pipes_and_full_disks_behave() {
         assert!(String::from_utf8_lossy(&full.stderr).contains("cannot write standard output"));
     }
 }
+
+#[test]
+fn an_input_is_spared_however_it_is_reached() {
+    let sandbox = Sandbox::new();
+    let example = |name: &str| std::fs::read(crate::support::project("examples").join(name)).unwrap();
+    std::fs::create_dir(sandbox.path("in")).unwrap();
+    sandbox
+        .write("in/t.csv", "time,op,key,size_bytes\n0,get,a,5\n9999,get,a,5\n")
+        .write("w.csv", example("workload.csv"));
+    sandbox
+        .write("manifest.json", example("inventory/manifest.json"))
+        .write("objects.csv", example("inventory/objects.csv"));
+    sandbox.write("ours.toml", "overlay = 1\nbase = \"base.toml\"\n").run("prices show --toml -o base.toml").ok();
+    sandbox.run("build --regions aws:us-east-1 -o o.oracle").ok();
+    for (command, input) in [
+        ("workload manifest.json --region aws:us-east-1 -o", "objects.csv"),
+        ("workload in --region aws:us-east-1 -o", "in/t.csv"),
+        ("simulate in --origin aws:sa-east-1:standard --region aws:us-east-1 --report", "in/t.csv"),
+        ("prices show ours.toml --toml -o", "base.toml"),
+        ("prices import gcp w.csv --prices ours.toml -o", "base.toml"),
+        ("prices import gcp w.csv -o", "w.csv"),
+        ("build --prices ours.toml --no-planes -o", "base.toml"),
+        ("place w.csv --oracle o.oracle --format csv -o", "o.oracle"),
+    ] {
+        let before = sandbox.read(input);
+        sandbox.run(&format!("{command} {input}")).refuses(&["both an input and the output"]);
+        assert!(sandbox.read(input) == before, "{command}");
+    }
+    sandbox.run("plan w.csv --moves ./in/../same.csv --report same.csv").refuses(&["the same file"]);
+    sandbox.run("plan w.csv --moves -").refuses(&["give --moves a file"]);
+    sandbox.run("build --no-planes -o -").refuses(&["cannot go to standard output"]);
+}
+
+#[test]
+fn options_take_the_same_forms_in_every_command_and_name_their_mistakes() {
+    let sandbox = Sandbox::new();
+    sandbox.write("w.csv", "object,size_bytes,region,gets,puts\n-a,1,aws:us-east-1,1,0\n-a,1,aws:eu-west-1,1,0\n");
+    for both in ["aws:eu-west-1:standard+aws:us-east-1:standard", "aws:eu-west-1:standard,aws:us-east-1:standard"] {
+        assert_eq!(sandbox.place(&format!("w.csv --pin {both}"))[0]["stores"], both.replace(',', "+"));
+        let plan = sandbox.run(&format!("plan w.csv --current {both} --replicas 1 --format json")).json();
+        assert_eq!(plan["largest_moves"][0]["from"], both.replace(',', "+"));
+    }
+    sandbox.run("place w.csv --format csv").says(&["get a leading '", "--raw-names"]).ok();
+    let trace = sandbox.run("generate ibm-12 --requests 200 --regions aws:us-east-*");
+    assert!(["aws:us-east-1\n", "aws:us-east-2\n"].iter().all(|region| trace.ok().contains(region)));
+    for (command, phrase) in [
+        ("generate ibm-12 --regions foo", "no region matches"),
+        ("prices show --regions aws", "the nearest is aws:*"),
+        ("place w.csv --prices 2026", "the embedded snapshots are"),
+        ("place w.csv --regions aws:us-*", "whose regions are aws:us-east-1"),
+        ("plan w.csv --current aws:bogus", "--current: "),
+        ("plan w.csv --months 0", "--months is 0"),
+        ("simulate w.csv --origin-store aws:us-west-2 --region aws:us-east-1", "nearest is aws:us-west-2:standard"),
+        ("simulate w.csv --origin s3://lake --region aws:us-east-1", "is an address"),
+    ] {
+        sandbox.run(command).refuses(&[phrase]);
+    }
+}

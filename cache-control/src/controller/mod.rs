@@ -47,7 +47,7 @@ impl Controller {
         settings.check()?;
         within("the time", now.0, -1e15, 1e15)?;
         let Some(base) = site.caches.first() else {
-            return Err(Error::Input("no store may hold the cache, or none is cheaper to read than the origin".into()));
+            return Err(Error::Input("no store may hold the cache, or none is cheaper to read than the origin, as when that is in the same region".into()));
         };
         let auto = (settings.mode == Mode::Auto).then(|| Auto::new(site, base, settings));
         let ttls = auto.as_ref().map(Auto::ttls).unwrap_or_default();

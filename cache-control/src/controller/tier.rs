@@ -118,24 +118,29 @@ pub(super) fn price(
 pub(super) struct Mover {
     /// What a move would have saved since another store became the cheapest.
     forgone: f64,
+    /// The most live bytes at the end of any window.
+    peak: f64,
 }
 
 impl Mover {
     /// Whether to move to the best store, after a window of `seconds`.
     pub(super) fn should_move(&mut self, priced: &Priced, seconds: f64, site: &Site, holdings: &Holdings) -> bool {
         let Priced { best, staying, .. } = priced;
+        self.peak = self.peak.max(holdings.live.0);
         let cheaper = best.store != staying.store && best.monthly < staying.monthly;
         let (Some(from), Some(to), true) = (site.cache(staying.store), site.cache(best.store), cheaper) else {
             self.forgone = 0.0;
             return false;
         };
         self.forgone += (staying.monthly - best.monthly) * seconds / Seconds::MONTH.0;
-        let copying = |from: &Tariff, to: &Tariff| {
+        let copying = |from: &Tariff, to: &Tariff, bytes: Bytes| {
             let packs = holdings.packs as f64;
-            from.read.cost(packs, holdings.live).0 + to.write.cost(packs, holdings.live).0
+            from.read.cost(packs, bytes).0 + to.write.cost(packs, bytes).0
         };
-        // Going into a cold store is nearly free, and coming out is not; so the risk of that counts too.
-        let repaid = self.forgone >= copying(from, to) + holdings.owed.0 + REGRET * copying(to, from);
+        // Going into a cold store is nearly free, and coming out is not; so the risk of that counts too. A cache that
+        // has emptied in a lull may fill again before it leaves.
+        let repaid = self.forgone
+            >= copying(from, to, holdings.live) + holdings.owed.0 + REGRET * copying(to, from, Bytes(self.peak));
         self.forgone = if repaid { 0.0 } else { self.forgone };
         repaid
     }

@@ -237,13 +237,14 @@ impl PackedCache {
         }
     }
 
-    /// The first time at which a sweep under `decision` will find something to do, if there is no traffic.
-    pub(crate) fn next_expiry(&self, decision: &Decision) -> f64 {
+    /// The end of the first window after `swept` at which a sweep will find something to do, if there is no traffic.
+    pub(crate) fn next_sweep(&self, decision: &Decision, swept: f64, window: f64) -> f64 {
         let oldest = (0..CLASSES).filter_map(|class| self.entries.oldest(class));
-        oldest
+        let expiry = oldest
             .map(|(_, entry)| entry.last + decision.ttl(entry.class).0)
             .chain(self.due.peek().map(|first| f64::from_bits(first.0.0)))
-            .fold(f64::INFINITY, f64::min)
+            .fold(f64::INFINITY, f64::min);
+        swept + ((expiry - swept) / window).ceil().max(1.0) * window
     }
 
     /// Rewrites every pack into `store`.

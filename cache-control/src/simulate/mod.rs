@@ -199,7 +199,7 @@ impl<'a> Simulation<'a> {
             origin_storage,
             is_limited: self.options.controller.max_capacity.is_some()
                 || self.options.controller.latency_goal.is_some(),
-            warnings: self.oracle.warning().into_iter().collect(),
+            warnings: self.sites.iter().filter_map(Site::warning).chain(self.oracle.warning()).collect(),
         }
     }
 }

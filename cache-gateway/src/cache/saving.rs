@@ -94,7 +94,7 @@ struct Restored {
 
 impl Restored {
     /// `last` is the run that wrote `rows`, and `run` this one.
-    fn new(rows: &Rows, last: Option<&RunRow>, run: &RunRow, jobs: &Jobs) -> Self {
+    fn new(rows: &Rows, last: Option<&RunRow>, run: &RunRow, jobs: &Jobs, room: &Arc<Semaphore>) -> Self {
         let (mut restored, mut packs) = (Self::default(), HashMap::default());
         let fits = last.is_some_and(|last| last.block_size == run.block_size);
         for (&(id, _), value) in &rows[Table::Objects as usize] {
@@ -126,7 +126,7 @@ impl Restored {
                             .get(&(id, position))?
                             .clone()
                             .filter(|bytes| bytes.len() as u64 == size)?,
-                        None,
+                        room.clone().try_acquire_many_owned(size as u32).ok().map(Arc::new),
                     ),
                 };
                 let block = Block {
@@ -191,7 +191,8 @@ impl Cache {
                 );
             }
         }
-        let restored = Restored::new(&rows, last.as_ref(), &run, &jobs);
+        let unwritten = Arc::new(Semaphore::new(UNWRITTEN_BYTES));
+        let restored = Restored::new(&rows, last.as_ref(), &run, &jobs, &unwritten);
 
         let mut settings = options.settings.clone();
         let room = shelf.room(restored.blocks.iter().map(|(_, block)| block.size as f64).sum());
@@ -236,7 +237,7 @@ impl Cache {
             index: Mutex::new(index),
             saver: Arc::new(Saver { database, run, _folder: folder }.into()),
             oracle: oracle.into(),
-            room: Arc::new(Semaphore::new(UNWRITTEN_BYTES)),
+            room: unwritten,
             health: Mutex::default(),
             revalidate: options.revalidate.map_or(f64::INFINITY, |interval| interval.0),
             started: now.0,

@@ -10,12 +10,15 @@ use crate::console::{self, Progress, count};
 use crate::options::{ReadArgs, ScenarioArgs};
 use crate::output::spare_inputs;
 
+/// The candidates that take about ten minutes on two cores.
+const LONG_BUILD: u64 = 5_000_000;
+
 const EXAMPLES: &str = "\
 Examples:
   skyplumb build --regions 'aws:eu-*' --replicas 2 -o europe.oracle
   skyplumb build --regions 'aws:us-*' --allow single-zone,restore -o us.oracle
   skyplumb build --replicas 2..5 --no-planes -o world.oracle
-  skyplumb build --replicas 3 --shard 2/8 -o part-2.oracle";
+  skyplumb build --regions 'aws:*' --replicas 3 --shard 2/8 -o part-2.oracle";
 
 #[derive(Clone, Copy, Default, PartialEq, clap::ValueEnum)]
 enum WitnessEngine {
@@ -43,7 +46,7 @@ pub(crate) struct Args {
     /// Where the witness pass scans. It is a small part of a build, so auto means the CPU
     #[arg(long, value_enum, ignore_case = true, default_value_t)]
     engine: WitnessEngine,
-    /// Refuse a scenario whose file would be larger than this
+    /// Refuse a scenario whose planes would take more room than this
     #[arg(long, value_name = "SIZE", default_value_t = BuildOptions::default().max_size)]
     max_size: Bytes,
     #[command(flatten)]
@@ -53,8 +56,8 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
+    spare_inputs(Some(&args.output), None)?;
     let scenario = args.scenario.scenario(&args.scenario.snapshot(&args.read)?, &args.read)?;
-    spare_inputs(Some(&args.output), args.scenario.files())?;
     // Opened first, so that a bad path fails before the work and not after it.
     let mut file = OutputFile::create(&args.output)?;
     let mut options = BuildOptions::default();
@@ -78,6 +81,11 @@ pub(crate) fn build_planes(scenario: &Scenario, options: &BuildOptions) -> Resul
         count(size.candidates, "candidate"),
         size.unpruned_size,
     ));
+    if size.candidates > LONG_BUILD {
+        console::note(
+            "this is a long build; fewer --regions, --stores or --replicas shorten it, and --no-planes takes no time",
+        );
+    }
     let kept =
         |planes: u64, candidates: u64| format!("kept {} of {}", count(planes, "plane"), count(candidates, "candidate"));
     let progress = Progress::new(size.write_choices);

@@ -18,7 +18,8 @@ use crate::output::{ReportFormat, dollars, figure, numbers, print, print_report,
 const EXAMPLES: &str = "\
 Examples:
   skyplumb explain workload.csv videos/launch.mp4
-  skyplumb explain workload.csv videos/launch.mp4 --oracle europe.oracle --runners-up 10 --format json";
+  skyplumb explain workload.csv videos/launch.mp4 --oracle europe.oracle \\
+    --runners-up 10 --format json";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]

@@ -14,15 +14,18 @@ use crate::console;
 use crate::daemon::until_stopped;
 use crate::options::ReadArgs;
 use crate::output::print;
+use crate::remote::TlsArgs;
 
 const EXAMPLES: &str = "\
 Clients sign with $SKYPLUMB_ACCESS_KEY and $SKYPLUMB_SECRET_KEY. The gateway signs to the origin with the AWS_* settings.
 Its address goes to standard output once requests are taken.
 
 Examples:
-  skyplumb gateway --origin s3://lake --state /var/lib/skyplumb
-  skyplumb gateway --origin s3://lake --state state --region aws:eu-west-1 --cache s3://lake-cache --max-dram 8GiB
-  skyplumb gateway --origin s3://lake --state state --origin-endpoint http://127.0.0.1:9000 --revalidate 5m";
+  skyplumb gateway --origin s3://lake --state state
+  skyplumb gateway --origin s3://lake --state state --region aws:eu-west-1 \\
+    --cache s3://lake-cache --max-dram 8GiB
+  skyplumb gateway --origin s3://lake --state state \\
+    --origin-endpoint http://127.0.0.1:9000 --revalidate 5m";
 
 #[derive(Clone, Copy, Default, ValueEnum)]
 enum Policy {
@@ -57,12 +60,8 @@ pub(crate) struct Args {
     /// Where to listen. Port 0 takes any that is free
     #[arg(long, value_name = "HOST:PORT", default_value_t = Options::default().listen)]
     listen: String,
-    /// The certificate to serve TLS with, in PEM form
-    #[arg(long, value_name = "FILE", requires = "listen_key")]
-    listen_cert: Option<PathBuf>,
-    /// Its private key, in PEM form
-    #[arg(long, value_name = "FILE", requires = "listen_cert")]
-    listen_key: Option<PathBuf>,
+    #[command(flatten)]
+    tls: TlsArgs,
     /// Also take BUCKET.DOMAIN as the name of a bucket
     #[arg(long, value_name = "DOMAIN")]
     domain: Option<String>,
@@ -128,7 +127,7 @@ impl Args {
         let variable =
             |name| options.environment.get(name).map(|value: &String| value.trim().to_owned()).unwrap_or_default();
         options.credentials = (variable("SKYPLUMB_ACCESS_KEY"), variable("SKYPLUMB_SECRET_KEY"));
-        (options.listen, options.tls) = (self.listen.clone(), self.listen_cert.clone().zip(self.listen_key.clone()));
+        (options.listen, options.tls) = (self.listen.clone(), self.tls.files());
         (options.endpoint, options.domain) = (self.origin_endpoint.clone(), self.domain.clone());
         (options.state, options.cache, options.trace) = (self.state.clone(), self.cache.clone(), self.trace.clone());
         (options.revalidate, options.public_status) = (self.revalidate, self.public_status);

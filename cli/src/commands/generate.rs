@@ -1,10 +1,14 @@
 //! `skyplumb generate`
 
+use std::path::PathBuf;
+
 use arrow_array::RecordBatch;
 use skyplumb_cache_control::{Generator, GeneratorOptions, Layout, Request, Shape};
-use skyplumb_oracle_core::Result;
+use skyplumb_ingest::read_snapshot;
+use skyplumb_oracle_core::{Result, Snapshot};
 
-use crate::output::{OutputArgs, batch_of, csv_by_default, numbers, texts};
+use crate::options::regions_like;
+use crate::output::{OutputArgs, batch_of, csv_by_default, numbers, spare_inputs, texts};
 
 const BATCH_ROWS: usize = 65_536;
 
@@ -12,7 +16,7 @@ const EXAMPLES: &str = "\
 Examples:
   skyplumb generate ibm-83 -o trace.csv
   skyplumb generate uber --requests 10000000 --seed 7 -o trace.parquet
-  skyplumb generate ibm-12 --regions aws:us-east-1,aws:eu-west-1,aws:ap-northeast-1 --layout d -o trace.csv";
+  skyplumb generate ibm-12 --regions 'aws:us-*' --layout d -o trace.csv";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES, mut_arg("format", csv_by_default))]
@@ -25,28 +29,40 @@ pub(crate) struct Args {
     /// The same seed gives the same trace
     #[arg(long, value_name = "N", default_value_t = 0)]
     seed: u64,
-    /// Regions that requests come from, by name [default: no region column]
-    #[arg(long, value_name = "REGIONS", value_delimiter = ',')]
+    /// Regions that requests come from [default: no region column]
+    #[arg(long, value_name = "GLOBS", value_delimiter = ',')]
     regions: Vec<String>,
     /// How regions share the requests, after the SkyStore paper: a (uniform), b (region-aware), c (aggregation) or d (replication) [default: a]
     #[arg(long, value_name = "TYPE", requires = "regions")]
     layout: Option<Layout>,
+    /// Price snapshot whose regions to use [default: the newest embedded]
+    #[arg(long, value_name = "FILE", requires = "regions")]
+    prices: Option<PathBuf>,
     #[command(flatten)]
     output: OutputArgs,
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
+    spare_inputs(args.output.path(), None)?;
+    let snapshot =
+        args.prices.as_ref().map_or_else(Snapshot::embedded, |path| read_snapshot(path, &Default::default()))?;
+    let mut regions = Vec::new();
+    for pattern in &args.regions {
+        for region in regions_like(pattern, &snapshot)? {
+            regions.extend((!regions.contains(&region)).then_some(region));
+        }
+    }
     let (output, mut options) = (args.output.open()?, GeneratorOptions::default());
     (options.requests, options.seed, options.layout) = (args.requests, args.seed, args.layout.unwrap_or_default());
-    options.regions = args.regions.len().max(1).try_into().unwrap_or(u16::MAX);
+    options.regions = regions.len().max(1).try_into().unwrap_or(u16::MAX);
     let mut generator = Generator::new(args.shape, options)?;
-    let mut writer = output.for_programs().table(batch(&[], &args.regions)?.schema())?;
+    let mut writer = output.for_programs().table(batch(&[], &regions)?.schema())?;
     loop {
         let requests: Vec<_> = generator.by_ref().take(BATCH_ROWS).collect();
         if requests.is_empty() {
             return writer.finish();
         }
-        writer.write(vec![writer.encoder().encode(batch(&requests, &args.regions)?)])?;
+        writer.write(vec![writer.encoder().encode(batch(&requests, &regions)?)])?;
     }
 }
 
@@ -57,8 +73,7 @@ fn batch(requests: &[Request], regions: &[String]) -> Result<RecordBatch> {
         ("key", texts(requests, |request| format!("o{}", request.key))),
         ("size_bytes", numbers(requests, |request| request.size as f64)),
     ];
-    columns.extend(
-        (!regions.is_empty()).then(|| ("region", texts(requests, |request| regions[request.region.index()].trim()))),
-    );
+    columns
+        .extend((!regions.is_empty()).then(|| ("region", texts(requests, |request| &regions[request.region.index()]))));
     batch_of(columns)
 }

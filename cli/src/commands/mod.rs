@@ -1,6 +1,7 @@
 //! One module for each subcommand.
 
 pub(crate) mod build;
+pub(crate) mod completions;
 pub(crate) mod explain;
 pub(crate) mod gateway;
 pub(crate) mod generate;

@@ -23,7 +23,8 @@ const WINDOW_SHARES: usize = 16;
 const EXAMPLES: &str = "\
 Examples:
   skyplumb place workload.csv
-  skyplumb place workload.csv --replicas 2..3 --stores 'aws:*' --only 'aws:eu-*'
+  skyplumb place workload.csv --replicas 2..3 --stores 'aws:*' \\
+    --only 'aws:eu-*'
   skyplumb place workload.parquet --oracle europe.oracle -o placements.parquet
   skyplumb place workload.csv --server http://127.0.0.1:50051 --oracle europe
   zcat workload.csv.gz | skyplumb place - --format csv";
@@ -54,7 +55,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    spare_inputs(args.output.path(), args.scenario.files().chain(&args.oracle).chain([&args.workload]))?;
+    spare_inputs(args.output.path(), &args.oracle)?;
     let output = args.output.open()?;
     let mut options = args.engine.apply(EngineOptions::default());
     options.limits = args.limits.limits();

@@ -14,7 +14,7 @@ use tracing_subscriber::prelude::*;
 use crate::daemon::until_stopped;
 use crate::engines::EngineArgs;
 use crate::output::print;
-use crate::remote::CredentialArgs;
+use crate::remote::{TlsArgs, TokenArgs, identity};
 
 /// The async threads only move bytes, so one serves this many that compute.
 const COMPUTE_THREADS_PER_ASYNC: usize = 4;
@@ -25,7 +25,8 @@ const HANDSHAKE_FAILURES: &str = "tonic::transport::server::io_stream";
 const EXAMPLES: &str = "\
 Examples:
   skyplumb serve europe.oracle world=all-regions.oracle
-  skyplumb serve europe.oracle --listen 0.0.0.0:50051 --tls-cert cert.pem --tls-key key.pem --token-file tokens
+  skyplumb serve europe.oracle --listen 0.0.0.0:50051 --tls-cert cert.pem \\
+    --tls-key key.pem --token-file tokens
 
 The address goes to standard output once calls are taken, and the log to standard error.";
 
@@ -46,7 +47,9 @@ pub(crate) struct Args {
     #[arg(long, value_name = "HOST:PORT", default_value_t = ServerOptions::default().listen)]
     listen: String,
     #[command(flatten)]
-    credentials: CredentialArgs,
+    token: TokenArgs,
+    #[command(flatten)]
+    tls: TlsArgs,
     /// Require a client certificate that this authority signed, in PEM form
     #[arg(long, value_name = "FILE", requires = "tls_cert")]
     client_ca: Option<PathBuf>,
@@ -76,7 +79,7 @@ pub(crate) fn run(args: &Args, threads: usize, quiet: bool) -> Result<()> {
     let mut options = ServerOptions::default();
     options.oracles = args.files.iter().map(|file| name_and_path(file)).collect();
     (options.listen, options.allow_unauthenticated) = (args.listen.clone(), args.allow_unauthenticated);
-    (options.identity, options.tokens) = (args.credentials.identity(), args.credentials.tokens()?);
+    (options.identity, options.tokens) = (args.tls.files().map(identity), args.token.tokens()?);
     options.client_authority = args.client_ca.clone();
     (options.threads, options.max_queue) = (threads, args.max_queue);
     options.stall_time = Duration::from_secs(args.stall_seconds);

@@ -12,7 +12,8 @@ use crate::output::{OutputArgs, csv_by_default, spare_inputs};
 const EXAMPLES: &str = "\
 Examples:
   skyplumb workload logs/ --region aws:us-east-1 -o workload.csv
-  skyplumb workload logs/ inventory/manifest.json --ip-ranges ip-ranges.json --group-by prefix:2 -o workload.parquet
+  skyplumb workload logs/ inventory/manifest.json --ip-ranges ip-ranges.json \\
+    --group-by prefix:2 -o workload.parquet
   skyplumb workload trace.csv --region aws:eu-west-1 --days 7";
 
 #[derive(clap::Args)]
@@ -45,7 +46,7 @@ pub(crate) struct Args {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    spare_inputs(args.output.path(), args.logs.iter().chain(&args.prices).chain(args.clients.files()))?;
+    spare_inputs(args.output.path(), None)?;
     let (output, snapshot) = (args.output.open()?.for_programs(), snapshot(args.prices.as_deref(), &args.read)?);
     let mut options = UsageOptions::default();
     (options.region, options.bucket_regions) = (args.region.clone(), args.bucket_region.clone());

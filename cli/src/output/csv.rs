@@ -1,9 +1,12 @@
 //! CSV (RFC 4180, with LF line ends), at full precision.
 
+use std::sync::Once;
+
 use arrow_array::RecordBatch;
 use arrow_schema::Schema;
 
 use super::cell::{self, Cell, push_number};
+use crate::console;
 
 pub(super) fn header(schema: &Schema) -> Vec<u8> {
     let names: Vec<_> = schema.fields().iter().map(|field| field.name().as_str()).collect();
@@ -28,6 +31,14 @@ pub(super) fn rows(batch: &RecordBatch, raw_names: bool) -> Vec<u8> {
     out
 }
 
+#[cold]
+fn warn_of_renaming() {
+    static WARNED: Once = Once::new();
+    let warning =
+        "names that a spreadsheet would run get a leading '; --raw-names or another --format keeps them as they are";
+    WARNED.call_once(|| console::warn(&[warning.into()]));
+}
+
 /// Whether a spreadsheet might run `text`. Some trim it first, and some take full-width signs.
 #[inline]
 fn is_formula(text: &str) -> bool {
@@ -42,7 +53,10 @@ fn push_text(out: &mut Vec<u8>, text: &str, defuse: bool) {
         text.bytes().fold(false, |any, byte| any | (byte < b' ') | (byte == b',') | (byte == b'"') | (byte == b';'));
     let quote: &[u8] = if special || text.starts_with(' ') || text.ends_with(' ') { b"\"" } else { b"" };
     out.extend_from_slice(quote);
-    out.extend(defuse.then_some(b'\''));
+    if defuse {
+        warn_of_renaming();
+        out.push(b'\'');
+    }
     if special {
         out.extend_from_slice(text.replace('"', "\"\"").as_bytes());
     } else {

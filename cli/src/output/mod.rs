@@ -22,7 +22,7 @@ use parquet::basic::Compression;
 use parquet::errors::ParquetError;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 pub(crate) use report::{ReportFormat, json_rows, print_report};
-pub(crate) use sink::{print, spare_inputs};
+pub(crate) use sink::{is_same_file, print, spare_inputs};
 use skyplumb_oracle_core::{Error, Result};
 
 use rayon::prelude::*;

@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use skyplumb_ingest::{check_input, refuse_as_input};
 use skyplumb_oracle_core::{Error, OutputFile, Result};
 
 pub(super) struct Sink {
@@ -41,15 +42,18 @@ pub(crate) fn print(text: &str) -> Result<()> {
     sink.commit()
 }
 
-/// Refuses an `output` that is one of the command's own `inputs`, which it would destroy.
-pub(crate) fn spare_inputs<'a>(output: Option<&Path>, inputs: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
-    let Some(output) = output.and_then(|path| path.canonicalize().ok()).filter(|path| path.is_file()) else {
-        return Ok(());
+/// Makes it an error to read `output`, which would destroy an input. `oracles` are checked at once, since other readers
+/// open them.
+pub(crate) fn spare_inputs<'a>(output: Option<&Path>, oracles: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    output.into_iter().for_each(refuse_as_input);
+    oracles.into_iter().try_for_each(|path| check_input(path))
+}
+
+/// Whether two paths lead to one file, which need not exist yet.
+pub(crate) fn is_same_file(a: &Path, b: &Path) -> bool {
+    let resolved = |path: &Path| {
+        let beside = || Some(Path::new(".").join(path.parent()?).canonicalize().ok()?.join(path.file_name()?));
+        path.canonicalize().ok().or_else(beside)
     };
-    match inputs.into_iter().find(|input| input.canonicalize().is_ok_and(|input| input == output)) {
-        Some(input) => {
-            Err(Error::Input(format!("{} is both an input and the output; write to another file", input.display())))
-        }
-        None => Ok(()),
-    }
+    resolved(a).is_some_and(|a| Some(a) == resolved(b))
 }

@@ -30,6 +30,14 @@ fn read_beside(folder: &Path, name: &Path, options: &ReadOptions, depth: usize) 
     {
         return Snapshot::from_toml(embedded.toml);
     }
+    if !path.exists() && name.to_string_lossy().starts_with("20") && name.extension().is_none() {
+        let names = skyplumb_pricing_snapshots::ALL.iter().map(|embedded| embedded.name);
+        return Err(Error::Input(format!(
+            "{} is no file, and the embedded snapshots are {}",
+            name.display(),
+            skyplumb_oracle_core::some_of(names)
+        )));
+    }
     let (text, located) = (read_text(&path, options)?, |e| Error::Input(format!("{}: {e}", path.display())));
     let Some(overlay) = Overlay::parse(&text).map_err(located)? else {
         return Snapshot::from_toml(&text).map_err(located);

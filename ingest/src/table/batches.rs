@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::Int64Type;
+use arrow_array::types::{Float64Type, Int64Type};
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{DataType, TimeUnit};
@@ -45,7 +45,7 @@ pub(super) struct Batches {
 }
 
 impl Batches {
-    pub(super) fn new(name: Name, batches: &[RecordBatch], columns: &mut Columns) -> Result<Self> {
+    pub(super) fn new(name: Name, rows_read: u64, batches: &[RecordBatch], columns: &mut Columns) -> Result<Self> {
         let fields = batches.first().map(|batch| batch.schema().fields().clone()).unwrap_or_default();
         let positions = columns
             .locate(fields.iter().map(|field| field.name()))
@@ -56,7 +56,7 @@ impl Batches {
         let slices = batches.iter().flat_map(|batch| {
             (0..batch.num_rows()).step_by(SLICE_ROWS).map(|at| batch.slice(at, SLICE_ROWS.min(batch.num_rows() - at)))
         });
-        Ok(Self { converter: Converter { name, positions, rows_read: 0 }, slices: slices.collect() })
+        Ok(Self { converter: Converter { name, positions, rows_read }, slices: slices.collect() })
     }
 }
 
@@ -99,6 +99,12 @@ fn convert(array: &ArrayRef, kind: Kind) -> Result<Cells, String> {
             Ok(Cells::Numbers(cast(DataType::Float64)?.as_primitive().clone()))
         }
         (text, _) if text.is_string() || text.is_binary() => Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone())),
+        // A data frame readily turns the id 7 into 7.0, which must name the same thing.
+        (float, Kind::Text) if float.is_floating() => {
+            let numbers = cast(DataType::Float64)?;
+            let texts = numbers.as_primitive::<Float64Type>().iter().map(|id| id.filter(|id| !id.is_nan()));
+            Ok(Cells::Text(texts.map(|id| id.map(|id| id.to_string())).collect()))
+        }
         (plain, Kind::Text) if plain.is_numeric() || *plain == DataType::Boolean => {
             Ok(Cells::Text(cast(DataType::Utf8)?.as_string().clone()))
         }

@@ -9,6 +9,7 @@ mod json_lines;
 mod number;
 mod parquet;
 mod time;
+mod uniform;
 
 use std::collections::BTreeSet;
 use std::fmt::Display;
@@ -18,6 +19,7 @@ use arrow_array::{Array, Float64Array, RecordBatch, StringArray};
 pub(crate) use columns::Column;
 pub use number::DecimalMark;
 use skyplumb_oracle_core::{Error, Result};
+pub(crate) use uniform::UniformTable;
 
 use self::cells::{Cells, RawBatch};
 use self::columns::{Columns, Kind};
@@ -86,8 +88,18 @@ impl Table {
     }
 
     pub(crate) fn of_batches(batches: &[RecordBatch], wanted: &'static [Column]) -> Result<Self> {
-        let (name, mut columns) = (Name::of_table(), Columns::new(wanted));
-        let format = Box::new(batches::Batches::new(name.clone(), batches, &mut columns)?);
+        Self::of_slice(Name::of_table(), 0, batches, wanted)
+    }
+
+    /// Batches that follow `rows_before` other rows of `name`.
+    pub(crate) fn of_slice(
+        name: Name,
+        rows_before: u64,
+        batches: &[RecordBatch],
+        wanted: &'static [Column],
+    ) -> Result<Self> {
+        let mut columns = Columns::new(wanted);
+        let format = Box::new(batches::Batches::new(name.clone(), rows_before, batches, &mut columns)?);
         Ok(Self { name, format, columns, decimal: None, style: None })
     }
 

@@ -86,6 +86,7 @@ impl Trace {
     }
 
     /// Likewise for our own table in memory, whose batches must have the same columns.
+    #[doc(hidden)]
     pub fn of_batches(batches: Vec<RecordBatch>, regions: &[String]) -> Result<Loaded<Self>> {
         Self::check(
             Name::of_table(),

@@ -91,6 +91,7 @@ impl Oracle {
     }
 
     /// What `skyplumb inspect --format json` gives.
+    #[doc(hidden)]
     pub fn summary(&self) -> serde_json::Value {
         let (scenario, record) = (self.scenario(), self.record());
         serde_json::json!({

@@ -51,7 +51,12 @@ impl Scenario {
         };
         let excluded: Vec<StoreId> = self.store_ids().filter(is_excluded).collect();
 
-        let mut pinned: Vec<StoreId> = limits.pin.iter().map(|name| self.store_to_pin(name)).collect::<Result<_>>()?;
+        let mut pinned: Vec<StoreId> = limits
+            .pin
+            .iter()
+            .flat_map(|names| names.split('+'))
+            .map(|name| self.store_to_pin(name))
+            .collect::<Result<_>>()?;
         pinned.extend(self.pinned());
         pinned.sort_unstable();
         pinned.dedup();

@@ -11,6 +11,7 @@ use crate::error::{Error, Result};
 
 impl Workload {
     /// The rows of the objects at the positions in `range`. Every batch has the same columns.
+    #[doc(hidden)]
     pub fn batch(&self, range: Range<usize>) -> Result<RecordBatch> {
         let rows_of = |at: usize| {
             let object = self.object(at);

@@ -111,6 +111,19 @@ fn a_move_waits_until_the_saving_has_repaid_it() {
 }
 
 #[test]
+fn a_cache_that_has_emptied_still_counts_the_way_back_at_its_full_size() {
+    let world = World::round("a:near:*");
+    let after_a_lull = |full: f64| {
+        let (mut controller, mut holdings) = (daily(&world, Mode::Capacity), Holdings::default());
+        holdings.live = Bytes(full * GIB as f64);
+        play(&mut controller, 0..1, (5, 1000), &holdings, &world.oracle);
+        play(&mut controller, 1..50, (5, 1000), &Holdings::default(), &world.oracle).0
+    };
+    // Cold saves 2.50 a day, and a tenth of the way back is 10,000 × 0.02.
+    assert_eq!([after_a_lull(0.0), after_a_lull(10_000.0)], ["a:near:cold", "a:near:standard"]);
+}
+
+#[test]
 fn one_batch_a_window_and_the_last_decision_stands_while_the_oracle_is_down() {
     let world = World::round("a:near:*");
     for mode in [Mode::Capacity, Mode::Ttl, Mode::Auto] {

@@ -54,9 +54,8 @@ fn a_store_that_refuses_or_hangs_only_sends_reads_to_the_origin() {
     scene.bucket.trouble(|method, _| (method == Method::PUT).then_some(Trouble::Linger(25_000)));
     let (server, client) = scene.start(&format!("{EAGER} --cache s3://cache --region aws:eu-west-1"));
     read_all(&client, &objects);
-    assert!(
-        metric(&server, "held_bytes{kind=\"live") <= (80 * MIB) as f64 && metric(&server, "store_faults_total") > 0.0
-    );
+    let (held, faults) = (metric(&server, "held_bytes{kind=\"live"), metric(&server, "store_faults_total"));
+    assert!(held <= (80 * MIB) as f64 && faults > 0.0, "{held} bytes are held, after {faults} faults");
 }
 
 #[test]

@@ -157,7 +157,7 @@ fn bad_options_and_a_second_gateway_are_refused() {
         ("--cache s3://cache", "--region"),
         ("--cache gs://cache --region aws:eu-west-1", "another vendor"),
         ("--region aws:eu-wst-1", "aws:eu-west-1"),
-        ("--listen-cert notes.csv --listen-key notes.csv", "PEM"),
+        ("--tls-cert notes.csv --tls-key notes.csv", "PEM"),
         ("--trace notes.csv", "not a gateway's trace"),
     ] {
         refuses(&scene, options, phrase);

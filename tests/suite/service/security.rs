@@ -121,7 +121,7 @@ fn only_a_certificate_from_the_right_authority_gets_in() {
     sandbox.write("w.csv", format!("{HEADER}\na,1,aws:us-east-1,1,0\n"));
     sandbox
         .run(&format!(
-            "place w.csv --server https://{} --tls-ca server-ca.pem --tls-cert friend.pem --tls-key friend.key",
+            "place w.csv --server https://{} --tls-ca server-ca.pem --client-cert friend.pem --client-key friend.key",
             server.address
         ))
         .ok();

@@ -23,7 +23,7 @@ const PAID_TIMES: f64 = 2.0;
 /// The share of a hope that counts as evidence.
 const TRUST: f64 = 0.15;
 /// The shortest TTL of a class that is held at all, as a share of the break-even time.
-const LEAST_TTL: f64 = 0.005;
+const LEAST_TTL: f64 = 0.01;
 
 /// What is expected of one class.
 pub(super) struct Forecast {

@@ -62,9 +62,8 @@ impl Controlled {
     #[cold]
     fn catch_up(&mut self, now: f64, place: &Place<'_>, ledger: &mut Ledger) {
         loop {
-            let expiry = (self.cache.next_expiry(self.controller.decision()) / self.window).ceil() * self.window;
             let deciding = self.controller.next_decision().0;
-            let due = deciding.min(expiry.max(self.swept + self.window));
+            let due = deciding.min(self.cache.next_sweep(self.controller.decision(), self.swept, self.window));
             if due > now {
                 break;
             }

@@ -143,6 +143,11 @@ impl FromStr for Policy {
         if let Some(ttl) = name.strip_prefix("ttl").and_then(|rest| rest.strip_prefix([':', '=', '-'])) {
             return ttl.parse().map(Self::Ttl);
         }
+        if let Ok(policy) = name.parse::<crate::FixedPolicy>() {
+            return Err(Error::Input(format!(
+                "{policy} is a policy for a cache of fixed size; give that with --capacity"
+            )));
+        }
         let hint = nearest(&name, NAMES.iter().map(|(name, _)| *name).chain(["ttl:7d"])).unwrap_or_default();
         Err(Error::Input(format!("{text:?} is not a policy; the nearest is {hint}")))
     }

@@ -18,14 +18,16 @@ use self::versus::VersusArgs;
 use crate::console::{self, count};
 use crate::options::{LimitArgs, ReadArgs, ScenarioArgs, workload};
 use crate::output::html::PageFile;
-use crate::output::{OutputArgs, ReportFormat, json_rows, print, print_report, spare_inputs};
+use crate::output::{OutputArgs, ReportFormat, is_same_file, json_rows, print, print_report, spare_inputs};
 
 const EXAMPLES: &str = "\
 It changes nothing in any cloud.
 
 Examples:
-  skyplumb plan workload.csv --report plan.html --moves moves.csv --lifecycle rules/
-  skyplumb plan workload.csv --current aws:us-east-1:standard --months 36 --allow restore
+  skyplumb plan workload.csv --report plan.html --moves moves.csv \\
+    --lifecycle rules/
+  skyplumb plan workload.csv --current aws:us-east-1:standard --months 36 \\
+    --allow restore
   skyplumb plan workload.csv --versus-add 'cloudflare:*'
   skyplumb plan workload.csv --prices 2025-12 --versus-prices ours.toml";
 
@@ -87,9 +89,12 @@ struct Findings {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     for output in [&args.report, &args.moves] {
-        spare_inputs(output.as_deref(), args.scenario.files().chain(args.versus.file()).chain([&args.workload]))?;
+        spare_inputs(output.as_deref(), None)?;
     }
-    if args.report.is_some() && args.report == args.moves {
+    if args.moves.as_deref() == Some(Path::new("-")) {
+        return Err(Error::Input("standard output is for the plan; give --moves a file".into()));
+    }
+    if args.report.as_ref().zip(args.moves.as_ref()).is_some_and(|(report, moves)| is_same_file(report, moves)) {
         return Err(Error::Input("--report and --moves name the same file".into()));
     }
     let page = args.report.as_deref().map(PageFile::create).transpose()?;

@@ -29,10 +29,6 @@ pub(super) struct VersusArgs {
 }
 
 impl VersusArgs {
-    pub(super) fn file(&self) -> Option<&PathBuf> {
-        self.versus_prices.as_ref()
-    }
-
     /// The second plan and its terms in words, if any differ from those of `first`.
     pub(super) fn plan(
         &self,

@@ -29,7 +29,7 @@ pub(crate) enum Command {
     #[command(after_help = SHOW_EXAMPLES)]
     Show(Show),
     /// Make a snapshot from a vendor's price lists, or from another format
-    #[command(subcommand)]
+    #[command(subcommand, after_help = "Example:\n  skyplumb prices import gcp skus.json -o today.toml")]
     Import(refresh::Import),
     /// Download a vendor's prices, and lay them over a snapshot
     Fetch(refresh::Fetch),
@@ -90,7 +90,7 @@ pub(crate) fn run(command: &Command) -> Result<()> {
 }
 
 fn diff(args: &Diff) -> Result<()> {
-    spare_inputs(args.output.path(), [&args.old, &args.new])?;
+    spare_inputs(args.output.path(), None)?;
     let (old, new) = (options::snapshot(Some(&args.old), &args.read)?, options::snapshot(Some(&args.new), &args.read)?);
     let changes = old.diff(&new);
     args.output.write_columns(vec![
@@ -141,7 +141,7 @@ fn list(output: &OutputArgs) -> Result<()> {
 }
 
 fn show(args: &Show) -> Result<()> {
-    spare_inputs(args.output.path(), args.snapshot.iter().chain(&args.prices))?;
+    spare_inputs(args.output.path(), None)?;
     let snapshot = options::snapshot(args.snapshot.as_deref().or(args.prices.as_deref()), &args.read)?;
     if args.toml {
         return args.output.path().map_or_else(|| print(&snapshot.to_toml()), |path| save(&snapshot, path));

@@ -8,15 +8,16 @@ use skyplumb_oracle_core::{Error, OutputFile, Result, Seconds, Snapshot};
 
 use super::{save, summary};
 use crate::console::{self, count};
-use crate::options::{ReadArgs, snapshot, warned};
-use crate::output::spare_inputs;
+use crate::options::{ReadArgs, regions_like, snapshot, warned};
+use crate::output::{is_same_file, spare_inputs};
 
 const KEY_VARIABLE: &str = "GOOGLE_API_KEY";
 
 const FETCH_EXAMPLES: &str = "\
 Examples:
   skyplumb prices fetch aws -o today.toml
-  skyplumb prices fetch azure --regions azure:eastus,azure:westeurope --prices today.toml -o today.toml
+  skyplumb prices fetch azure --regions 'azure:east*' --prices today.toml \\
+    -o today.toml
   GOOGLE_API_KEY=... skyplumb prices fetch gcp -o today.toml";
 
 #[derive(clap::Subcommand)]
@@ -31,9 +32,7 @@ pub(crate) enum Import {
     #[command(after_help = "Example:\n  skyplumb prices import gcp skus.json -o today.toml")]
     Gcp(Lists),
     /// The SkyPIE authors' storage and network tables
-    #[command(
-        after_help = "Example:\n  skyplumb prices import skypie storage_pricing.csv network_cost_v2.csv -o skypie.toml"
-    )]
+    #[command(after_help = "Example:\n  skyplumb prices import skypie storage.csv network.csv -o skypie.toml")]
     Skypie {
         /// Table of Vendor, Region, Name, Tier, Group and PricePerUnit
         storage: PathBuf,
@@ -76,8 +75,8 @@ struct Ends {
 pub(crate) struct Fetch {
     /// aws, azure, or gcp, which needs $GOOGLE_API_KEY
     vendor: Vendor,
-    /// Ask only for these regions of AWS or Azure, by name [default: all]
-    #[arg(long, value_name = "REGIONS", value_delimiter = ',')]
+    /// Ask only for these regions of AWS or Azure; name a new one in full [default: all]
+    #[arg(long, value_name = "GLOBS", value_delimiter = ',')]
     regions: Vec<String>,
     /// Ask this address in place of the vendor's
     #[arg(long, value_name = "URL")]
@@ -98,14 +97,13 @@ pub(super) fn import(command: &Import) -> Result<()> {
         Import::Azure(lists) => (Vendor::Azure, lists),
         Import::Gcp(lists) => (Vendor::Gcp, lists),
         Import::Skypie { storage, network, output, date, read } => {
-            spare_inputs(Some(output), [storage, network])?;
+            spare_inputs(Some(output), None)?;
             let snapshot = warned(import_skypie(storage, network, date, &read.options())?);
             save(&snapshot, output)?;
             console::note(format!("wrote {}: {}", output.display(), summary(&snapshot)));
             return Ok(());
         }
     };
-    spare_inputs(Some(&ends.output), files)?;
     ends.refresh(|base| import_prices(vendor, files, base, &ends.read.options()))
 }
 
@@ -114,16 +112,26 @@ pub(super) fn fetch(args: &Fetch) -> Result<()> {
         return Err(Error::Input("--timeout must be from 1ms to 1d".into()));
     }
     let mut options = FetchOptions::default();
-    (options.regions, options.endpoint, options.retries) = (args.regions.clone(), args.endpoint.clone(), args.retries);
+    (options.endpoint, options.retries) = (args.endpoint.clone(), args.retries);
     (options.api_key, options.timeout) = (std::env::var(KEY_VARIABLE).ok(), Duration::from_secs_f64(args.timeout.0));
-    args.ends.refresh(|base| fetch_prices(args.vendor, base, &options))
+    args.ends.refresh(|base| {
+        for given in &args.regions {
+            let is_name = !given.contains(['*', '?', '[']);
+            options.regions.extend(if is_name { vec![given.clone()] } else { regions_like(given, base)? });
+        }
+        fetch_prices(args.vendor, base, &options)
+    })
 }
 
 impl Ends {
     fn refresh(&self, lay_over: impl FnOnce(&Snapshot) -> Result<Imported>) -> Result<()> {
         // A path that cannot be written fails before any work.
         drop(OutputFile::create(&self.output)?);
+        // The output may replace the snapshot that --prices names, and no other input.
+        let in_place = self.prices.as_ref().is_some_and(|prices| is_same_file(prices, &self.output));
+        spare_inputs((!in_place).then_some(&self.output), None)?;
         let base = snapshot(self.prices.as_deref(), &self.read)?;
+        spare_inputs(Some(&self.output), None)?;
         let Imported { snapshot, covered, warnings, .. } = lay_over(&base)?;
         save(&snapshot, &self.output)?;
         console::warn(&warnings);

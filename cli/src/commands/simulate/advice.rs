@@ -76,6 +76,13 @@ pub(super) fn recommend(setting: &Setting<'_>, report: &Report, name: &str) -> V
             ]
         }
     };
+    let auto = report.outcomes.iter().find(|outcome| outcome.policy == Policy::Auto);
+    if let Some(auto) = auto.filter(|_| report.recommended().is_some_and(|best| best.histories.is_empty())) {
+        lines.push(format!(
+            "The gateway cannot run that policy. It runs auto, which costs {} here.",
+            money(auto.bill.total().0)
+        ));
+    }
     let fixed = report.recommended().map_or(remote, |best| best.bill.total().0) + report.origin_storage.0;
     let free = report
         .outcomes

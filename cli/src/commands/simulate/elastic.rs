@@ -2,8 +2,8 @@
 
 use maud::html;
 use serde_json::json;
-use skyplumb_cache_control::{FixedPolicy, Outcome, Policy, Report, Simulation, SimulationOptions, chosen_policies};
-use skyplumb_oracle_core::{Error, Result, Seconds, Usd};
+use skyplumb_cache_control::{Outcome, Policy, Report, Simulation, SimulationOptions, chosen_policies};
+use skyplumb_oracle_core::{Result, Seconds, Usd};
 
 use super::{Args, Findings, Setting, advice, columns, page};
 use crate::console;
@@ -38,18 +38,8 @@ fn options(args: &Args) -> SimulationOptions {
 }
 
 pub(super) fn run(args: &Args) -> Result<(Setting<'_>, Findings)> {
-    if let Some(policy) = args.policy.iter().find_map(|name| name.parse::<FixedPolicy>().ok()) {
-        return Err(Error::Input(format!("{policy} is a policy for a cache of fixed size; give that with --capacity")));
-    }
     let (names, policies) = chosen_policies(&args.policy, Policy::named(), Policy::MAIN)?;
     let (setting, options) = (Setting::new(args)?, options(args));
-    for (site, region) in setting.sites.iter().zip(setting.regions()) {
-        if site.base_store().is_none() && !setting.origin().starts_with(&format!("{region}:")) {
-            console::warn(&[format!(
-                "no store may hold a cache for {region}; name one that needs no restore with --cache-stores"
-            )]);
-        }
-    }
     let mut simulation = Simulation::new(&setting.sites, setting.oracle.as_ref(), &policies, &options)?;
     setting.replay(|requests| simulation.push(requests))?;
     let report = simulation.finish();

@@ -28,9 +28,12 @@ Policies:
   With --capacity: lru, lfu, gds, gdsf, belady, cost-belady, optimum; or all
 
 Examples:
-  skyplumb simulate trace.csv --origin aws:us-west-2:standard --region aws:eu-west-1 --report cache.html
-  skyplumb simulate trace.csv --origin aws:us-west-2:standard --region aws:eu-west-1 --policy ttl:1d,ttl:30d,auto
-  skyplumb simulate trace.csv --origin aws:us-west-2:standard --region aws:eu-west-1 --capacity 64GiB";
+  skyplumb simulate trace.csv --origin aws:us-west-2:standard \\
+    --region aws:eu-west-1 --report cache.html
+  skyplumb simulate trace.csv --origin aws:us-west-2:standard \\
+    --region aws:eu-west-1 --policy ttl:1d,ttl:30d,auto
+  skyplumb simulate trace.csv --origin aws:us-west-2:standard \\
+    --region aws:eu-west-1 --capacity 64GiB";
 
 #[derive(clap::Args)]
 #[command(after_help = EXAMPLES)]
@@ -38,7 +41,7 @@ pub(crate) struct Args {
     /// Table of time, op, key and size_bytes, S3 access logs, or an IBM, Uber or oracleGeneral trace: a file or a folder; - for standard input
     trace: PathBuf,
     /// Store that holds the data, such as aws:us-west-2:standard
-    #[arg(long, value_name = "STORE")]
+    #[arg(long, visible_alias = "origin-store", value_name = "STORE")]
     origin: String,
     /// Region that requests come from, unless the trace says otherwise
     #[arg(long, value_name = "REGION")]
@@ -96,7 +99,7 @@ struct Findings {
 }
 
 pub(crate) fn run(args: &Args) -> Result<()> {
-    spare_inputs(args.report.as_deref(), args.tiers.files().chain(args.clients.files()).chain([&args.trace]))?;
+    spare_inputs(args.report.as_deref(), &args.tiers.oracle)?;
     let page = args.report.as_deref().map(PageFile::create).transpose()?;
     let (setting, findings) = match args.capacity {
         Some(capacity) => fixed::run(args, capacity)?,
