@@ -24,11 +24,9 @@ fn lock<T>(mutex: &std::sync::Mutex<T>) -> std::sync::MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(std::sync::PoisonError::into_inner)
 }
 
-/// TLS by ring, which the gRPC service uses too. rustls deprecates it for having no post-quantum key exchange; the
-/// alternative adds a second, large C library to every build.
-#[expect(deprecated, reason = "docs/gateway.md states the limit")]
+/// Named outright, since a program that embeds the gateway may have a second one compiled in.
 fn tls_provider() -> rustls::crypto::CryptoProvider {
-    rustls::crypto::ring::default_provider()
+    rustls::crypto::aws_lc_rs::default_provider()
 }
 
 /// A number that no other run is likely to draw.
