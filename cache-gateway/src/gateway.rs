@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use http::Method;
 use skyplumb_cache_control::Site;
 use skyplumb_oracle_core::{Engine, Error, Result};
 use tokio::net::TcpListener;
@@ -13,7 +12,6 @@ use tokio::time::{sleep, timeout};
 
 use crate::cache::Cache;
 use crate::options::Options;
-use crate::origin::Outgoing;
 use crate::s3::Endpoint;
 use crate::server::{STATUS_PATH, Server, acceptor};
 use crate::trace::Trace;
@@ -122,11 +120,7 @@ async fn save(cache: &Arc<Cache>, trace: &Option<Arc<Trace>>) -> std::io::Result
 /// A wrong key or region should show at the start. It is only a warning, since the origin may just be down.
 async fn try_buckets(cache: Arc<Cache>, buckets: Vec<String>) {
     for name in &buckets {
-        let problem = match cache
-            .origin
-            .send(Outgoing { method: Method::HEAD, name, query: &[], headers: Default::default(), body: None })
-            .await
-        {
+        let problem = match cache.origin.head(name).await {
             Ok(reply) if reply.status().is_success() => continue,
             Ok(reply) => match reply.headers().get("x-amz-bucket-region").and_then(|region| region.to_str().ok()) {
                 Some(region) if reply.status() != 403 => format!("{}; set AWS_REGION={region}", reply.status()),

@@ -12,7 +12,7 @@ use skyplumb_oracle_core::{
 
 use crate::console;
 
-#[derive(clap::Args)]
+#[derive(clap::Args, Default)]
 #[command(next_help_heading = "Reading files")]
 pub(crate) struct ReadArgs {
     /// Encoding of text without a byte-order mark, such as windows-1252 [default: utf-8]

@@ -292,10 +292,11 @@ fn globs<'a>(names: impl Iterator<Item = &'a str>) -> Result<skyplumb_oracle_cor
 
 /// The stores in a value of `current`, in the order of their names; none if one is in a class with no prices.
 fn resolve<'a>(text: &str, snapshot: &'a Snapshot) -> Result<Vec<&'a Store>, String> {
-    let is_unpriced = |name: String| {
-        !snapshot.list().stores.contains_key(&name) && UNPRICED.iter().any(|class| name.ends_with(class))
+    let names: BTreeSet<_> = text.split(['+', ',']).map(|name| name.trim().to_lowercase()).collect();
+    let is_unpriced = |name: &String| {
+        !snapshot.list().stores.contains_key(name) && UNPRICED.iter().any(|class| name.ends_with(class))
     };
-    if text.split(['+', ',']).map(|name| name.trim().to_lowercase()).any(is_unpriced) {
+    if names.iter().any(is_unpriced) {
         return Ok(Vec::new());
     }
     let find = |name: String| match snapshot.stores().binary_search_by(|store| store.name.cmp(&name)) {
@@ -305,10 +306,5 @@ fn resolve<'a>(text: &str, snapshot: &'a Snapshot) -> Result<Vec<&'a Store>, Str
             Err(format!("the current store {name:?} is not one that the prices cover; the nearest is {hint}"))
         }
     };
-    text.split(['+', ','])
-        .map(|name| name.trim().to_lowercase())
-        .collect::<BTreeSet<_>>()
-        .into_iter()
-        .map(find)
-        .collect()
+    names.into_iter().map(find).collect()
 }

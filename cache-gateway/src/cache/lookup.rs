@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::{HeaderMap, HeaderValue, Method, Response, StatusCode, header};
+use http::{HeaderMap, HeaderValue, Method, Response, StatusCode};
 use hyper::body::Incoming;
 use tokio::sync::watch;
 
@@ -10,7 +10,7 @@ use super::fetching::PipeSlot;
 use super::index::{Index, Object};
 use super::{Cache, Version};
 use crate::fault::Fault;
-use crate::origin::{Outgoing, Pipe};
+use crate::origin::{Outgoing, Pipe, content_length};
 
 /// A question that is under way. A write takes it out of the index, so that its answer is not believed.
 pub(super) struct Probe {
@@ -106,8 +106,7 @@ impl Cache {
 impl Index {
     /// Takes in the origin's answer about `name`. The blocks of a version that is still there are kept.
     fn learn(&mut self, name: &str, reply: &Response<Incoming>, checked: (f64, u64)) -> Option<Arc<Version>> {
-        let size = reply.headers().get(header::CONTENT_LENGTH).and_then(|length| length.to_str().ok()?.parse().ok());
-        let found = size
+        let found = content_length(reply.headers())
             .filter(|_| reply.status() == StatusCode::OK)
             .and_then(|size| Version::new(self.new_id(), name.into(), size, reply.headers()));
         let known = self.named(name).map(|object| object.version.clone());

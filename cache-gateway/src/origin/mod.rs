@@ -61,6 +61,10 @@ pub(crate) fn encode_path(name: &str) -> String {
     utf8_percent_encode(name, IN_PATH).to_string()
 }
 
+pub(crate) fn content_length(headers: &HeaderMap) -> Option<u64> {
+    headers.get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok()
+}
+
 /// The body of a reply that is an error.
 pub(crate) async fn error_body(body: Incoming, timeout: Duration) -> Bytes {
     let read = tokio::time::timeout(timeout, Limited::new(body, MAX_ERROR_BYTES).collect()).await;
@@ -130,6 +134,10 @@ impl Origin {
         reply
             .map_err(|e| Fault::unavailable("the origin did not answer", &e))?
             .map_err(|e| Fault::unavailable("cannot reach the origin", &e))
+    }
+
+    pub(crate) async fn head(&self, name: &str) -> Result<Response<Incoming>, Fault> {
+        self.send(Outgoing { method: Method::HEAD, name, query: &[], headers: HeaderMap::new(), body: None }).await
     }
 
     async fn signed(

@@ -16,15 +16,12 @@ use super::conditions::{Verdict, judge};
 use super::{Front, Reply};
 use crate::cache::{Lookup, Question, Reading, Version, is_checksum};
 use crate::fault::Fault;
+use crate::origin::content_length;
 
 const PAYER: &str = "x-amz-request-payer";
 const CHECKSUM_MODE: &str = "x-amz-checksum-mode";
 /// An object that changes under this many tries is read past the cache.
 const TRIES: usize = 3;
-
-fn number(headers: &HeaderMap, name: HeaderName) -> Option<u64> {
-    headers.get(name)?.to_str().ok()?.parse().ok()
-}
 
 impl Front {
     pub(super) async fn read(&self, call: &Call) -> Result<Reply, Fault> {
@@ -92,7 +89,7 @@ impl Front {
             let checksums: Vec<_> = reply.headers().keys().filter(|name| is_checksum(name)).cloned().collect();
             checksums.into_iter().for_each(|name| _ = reply.headers_mut().remove(name));
         }
-        let length = number(reply.headers(), header::CONTENT_LENGTH).filter(|_| reply.status().is_success());
+        let length = content_length(reply.headers()).filter(|_| reply.status().is_success());
         let sent = length.filter(|_| call.method == Method::GET);
         self.cache.count_read(Some((requests, sent.unwrap_or(0))));
         let part = reply.headers().get(header::CONTENT_RANGE).and_then(|range| {

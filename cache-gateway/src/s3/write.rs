@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use http::{Method, Response, header};
+use http::{Method, Response};
 use hyper::body::Incoming;
 use s3s::xml::{Deserialize, Deserializer};
 use s3s::{Body, S3ErrorCode, S3Request};
@@ -14,7 +14,7 @@ use super::{Front, Reply};
 use crate::cache::Fence;
 use crate::fault::Fault;
 use crate::lock;
-use crate::origin::Outgoing;
+use crate::origin::content_length;
 
 /// Enough for 1,000 keys of 1,024 bytes with every byte escaped, or for 10,000 parts.
 const MAX_DOCUMENT_BYTES: u64 = 8 << 20;
@@ -86,21 +86,8 @@ impl Front {
             .store_all_limited(MAX_DOCUMENT_BYTES as usize)
             .await
             .map_err(|e| Fault::unavailable("the origin's reply broke off", &*e))?;
-        let head = self
-            .cache
-            .origin
-            .send(Outgoing {
-                method: Method::HEAD,
-                name: &call.name,
-                query: &[],
-                headers: Default::default(),
-                body: None,
-            })
-            .await;
-        let size = head
-            .ok()
-            .filter(|head| head.status().is_success())
-            .and_then(|head| head.headers().get(header::CONTENT_LENGTH)?.to_str().ok()?.parse().ok());
+        let head = self.cache.origin.head(&call.name).await;
+        let size = head.ok().filter(|head| head.status().is_success()).and_then(|head| content_length(head.headers()));
         size.into_iter().for_each(|size| self.record(op, &call.name, size, 0..size));
         Ok(reply)
     }

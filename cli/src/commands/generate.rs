@@ -4,10 +4,9 @@ use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
 use skyplumb_cache_control::{Generator, GeneratorOptions, Layout, Request, Shape};
-use skyplumb_ingest::read_snapshot;
-use skyplumb_oracle_core::{Result, Snapshot};
+use skyplumb_oracle_core::Result;
 
-use crate::options::regions_like;
+use crate::options::{ReadArgs, regions_like, snapshot};
 use crate::output::{OutputArgs, batch_of, csv_by_default, numbers, spare_inputs, texts};
 
 const BATCH_ROWS: usize = 65_536;
@@ -44,14 +43,7 @@ pub(crate) struct Args {
 
 pub(crate) fn run(args: &Args) -> Result<()> {
     spare_inputs(args.output.path(), None)?;
-    let snapshot =
-        args.prices.as_ref().map_or_else(Snapshot::embedded, |path| read_snapshot(path, &Default::default()))?;
-    let mut regions = Vec::new();
-    for pattern in &args.regions {
-        for region in regions_like(pattern, &snapshot)? {
-            regions.extend((!regions.contains(&region)).then_some(region));
-        }
-    }
+    let regions = regions(args)?;
     let (output, mut options) = (args.output.open()?, GeneratorOptions::default());
     (options.requests, options.seed, options.layout) = (args.requests, args.seed, args.layout.unwrap_or_default());
     options.regions = regions.len().max(1).try_into().unwrap_or(u16::MAX);
@@ -64,6 +56,21 @@ pub(crate) fn run(args: &Args) -> Result<()> {
         }
         writer.write(vec![writer.encoder().encode(batch(&requests, &regions)?)])?;
     }
+}
+
+/// Each region that `--regions` matches, once. Without that option no prices are read.
+fn regions(args: &Args) -> Result<Vec<String>> {
+    let mut regions = Vec::new();
+    if args.regions.is_empty() {
+        return Ok(regions);
+    }
+    let snapshot = snapshot(args.prices.as_deref(), &ReadArgs::default())?;
+    for pattern in &args.regions {
+        for region in regions_like(pattern, &snapshot)? {
+            regions.extend((!regions.contains(&region)).then_some(region));
+        }
+    }
+    Ok(regions)
 }
 
 fn batch(requests: &[Request], regions: &[String]) -> Result<RecordBatch> {
