@@ -134,6 +134,7 @@ fn sampled_curves_are_within_a_hundredth_of_exact_ones() {
     for (shape, mode) in [("ibm-83", Mode::Capacity), ("uber", Mode::Capacity), ("ibm-83", Mode::Ttl)] {
         // About one block in eight stays in the sample.
         let [misses, bytes, held] = errors(&events(shape, 400_000), mode, 1 << 15);
+        println!("{shape} {mode:?}: mean absolute errors of {misses:.4} in misses and {bytes:.4} in bytes missed");
         assert!(
             misses > 1e-5 && misses < 0.01 && bytes < 0.01 && held < 0.03,
             "{shape} {mode:?}: {misses} {bytes} {held}"
